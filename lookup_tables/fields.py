@@ -1,0 +1,98 @@
+"""Typed reading of parsed JSON or TOML, with errors that name the file and the key."""
+
+import difflib
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from lookup_tables.errors import InputError
+from lookup_tables.logs import Floats
+
+
+class Fields:
+    def __init__(self, content: object, file: str, prefix: str = "") -> None:
+        if not isinstance(content, dict):
+            raise InputError(
+                f"{file}: {prefix.rstrip('.') or 'the content'} must be a table of keys."
+            )
+        self._content: dict[str, Any] = content
+        self._file, self._prefix = file, prefix
+        self._asked: set[str] = set()
+        self._children: list[Fields] = []
+
+    def error(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self._file}: {self._prefix}{key} {problem}")
+
+    def _get(self, key: str, default: object = None) -> Any:  # noqa: ANN401
+        self._asked.add(key)
+        value = self._content.get(key, default)
+        if value is None:
+            raise self.error(key, "is missing.")
+        return value
+
+    def has(self, key: str) -> bool:
+        self._asked.add(key)
+        return self._content.get(key) is not None
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self._get(key, default)
+        if not isinstance(value, str):
+            raise self.error(key, "must be text, in quotes.")
+        return value
+
+    def number(self, key: str, default: float | None = None, above: float = -math.inf) -> float:
+        value = self._get(key, default)
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e12:
+            raise self.error(key, "must be a number.")
+        if value <= above:
+            raise self.error(key, f"must be above {above:g}.")
+        return float(value)
+
+    def optional_number(self, key: str, above: float = -math.inf) -> float | None:
+        return self.number(key, above=above) if self.has(key) else None
+
+    def whole_number(self, key: str, default: int | None = None) -> int:
+        value = self.number(key, default)
+        if not value.is_integer():
+            raise self.error(key, "must be a whole number.")
+        return int(value)
+
+    def array(self, key: str) -> Floats:
+        try:
+            values = np.array(self._get(key), float)
+        except (TypeError, ValueError, OverflowError):
+            raise self.error(key, "must hold only numbers, in rows of one length.") from None
+        if not np.isfinite(values).all():
+            raise self.error(key, "must hold only finite numbers.")
+        return values
+
+    def table(self, key: str) -> Self | None:
+        return self._child(self._get(key), f"{key}.") if self.has(key) else None
+
+    def tables(self, key: str) -> list[Self]:
+        items = self._get(key, [])
+        if not isinstance(items, list):
+            raise self.error(key, "must be a list of tables.")
+        return [self._child(item, f"{key}[{number}].") for number, item in enumerate(items, 1)]
+
+    def _child(self, content: object, prefix: str) -> Self:
+        child = type(self)(content, self._file, self._prefix + prefix)
+        self._children.append(child)
+        return child
+
+    def check_version(self, newest: int, default: int | None = None) -> None:
+        version = self.whole_number("version", default)
+        if not 1 <= version <= newest:
+            raise self.error(
+                "version", f"is {version}, and {newest} is the newest. Upgrade cellgauge."
+            )
+
+    def refuse_the_rest(self) -> None:
+        """Call this last: a key that nothing asked for is most likely misspelt."""
+        for key in sorted(self._content.keys() - self._asked):
+            near = difflib.get_close_matches(key, self._asked, 1)
+            hint = f"Did you mean {near[0]}?" if near else f"Use {', '.join(sorted(self._asked))}."
+            raise self.error(key, f"is not a known key. {hint}")
+        for child in self._children:
+            child.refuse_the_rest()

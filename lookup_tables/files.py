@@ -1,0 +1,71 @@
+"""Reading users' files with clear errors, and writing outputs whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from lookup_tables.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+# UTF-32 comes first, since its little-endian mark starts with UTF-16's.
+_MARKED_ENCODINGS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
+    if not content:
+        raise InputError(f"{path}: the file is empty.")
+    return content
+
+
+def decode(content: bytes) -> str:
+    """Text in whichever encoding Windows or a spreadsheet saved it, with plain line ends."""
+    encoding = next((name for marks, name in _MARKED_ENCODINGS if content.startswith(marks)), "")
+    head = content[:200]
+    if not encoding and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[0] else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        # Numbers are ASCII in every legacy code page, so a wrong guess can only garble a label.
+        text = content.decode(encoding or "cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+@contextmanager
+def atomic_output(path: StrPath) -> Iterator[BinaryIO]:
+    """A file that appears under its name only once the block has finished."""
+    path = Path(path)
+    partial = path.parent / f".{path.name[:100]}.{os.getpid()}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}.") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def write_atomically(path: StrPath, content: str | bytes) -> None:
+    with atomic_output(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+
+
+def refuse_to_overwrite(outputs: list[Path], inputs: list[Path]) -> None:
+    sources = {path.resolve() for path in inputs}
+    for output in outputs:
+        if output.resolve() in sources:
+            raise InputError(f"{output}: this is an input, and would be lost. Choose another -o.")

@@ -1,0 +1,47 @@
+"""A measured or simulated time series of one cell or pack."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Log:
+    """Discharge is positive, and a row's current is the mean since the row before."""
+
+    name: str
+    time_s: Floats
+    current_a: Floats
+    voltage_v: Floats
+    temperature_c: Floats
+    charge_ah: Floats | None = None  # the cycler's own counter
+    speed_kmh: Floats | None = None
+    cell_v: Floats | None = None  # a column for each measured cell of a series pack
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Self:
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(
+            self, **{key: it[rows] for key, it in columns.items() if isinstance(it, np.ndarray)}
+        )
+
+    @property
+    def dt_s(self) -> Floats:
+        """Time since the row before; zero for the first."""
+        return np.diff(self.time_s, prepend=self.time_s[0])
+
+    @property
+    def counted_ah(self) -> Floats:
+        """Charge taken out since the first row, by integrating the current."""
+        return np.cumsum(self.current_a * self.dt_s) / 3600
+
+    @property
+    def discharged_ah(self) -> Floats:
+        """The same, but by the cycler's counter where there is one."""
+        return self.counted_ah if self.charge_ah is None else self.charge_ah - self.charge_ah[0]
