@@ -1,0 +1,89 @@
+"""What is known about a cell: the parameters of its model, its error and its limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lookup_tables.logs import Floats
+
+MAX_PAIRS = 3
+MAX_V_PER_C = 7.99  # the largest resistance that a table holds, as its drop at 1C
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The knots of a map, which is an array with a row for each temperature."""
+
+    soc_pct: Floats
+    temperature_c: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.temperature_c), len(self.soc_pct)
+
+
+@dataclass(frozen=True)
+class Pair:
+    tau_s: float
+    r_ohm: Floats
+
+
+@dataclass(frozen=True)
+class Saturation:
+    """A resistance that fades as the current rises past the knee."""
+
+    knee_a: float
+    r_ohm: Floats
+
+
+@dataclass(frozen=True)
+class Hysteresis:
+    swing_pct: float  # the charge that takes it 63 % of the way to the other branch
+    half_gap_v: Floats
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How wrong the model's voltage is, as one sigma. Identification measures it."""
+
+    floor_v: Floats | None = None  # a map of the error with no load
+    load_share: float = 0.1  # the further error, as a share of the overpotential
+    correlation_s: float = 100.0  # how long one error lasts
+    bias_v: float = 0.005  # the part that lasts for a whole run
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Where the cell may be used. They bound the power limits and raise the protection flags."""
+
+    min_v: float
+    max_v: float
+    max_discharge_a: float
+    max_charge_a: float
+    min_c: float = -20.0
+    min_charge_c: float = 0.0
+    max_c: float = 60.0
+
+
+@dataclass(frozen=True)
+class Cell:
+    name: str
+    capacity_ah: float
+    grid: Grid
+    ocv_v: Floats
+    r0_ohm: Floats
+    limits: Limits
+    pairs: tuple[Pair, ...] = ()
+    r0_charge_ohm: Floats | None = None
+    saturation: Saturation | None = None
+    hysteresis: Hysteresis | None = None
+    core_heating_c: float = 0.0  # how much hotter the core is, for each C of current beyond 1C
+    noise: Noise = Noise()
+    credit: str = ""
+
+    def pulse_r_ohm(self, length_s: float) -> Floats:
+        """The map of resistance at the end of a small discharge pulse."""
+        r_ohm = self.r0_ohm + (self.saturation.r_ohm if self.saturation else 0)
+        for pair in self.pairs:
+            r_ohm = r_ohm - pair.r_ohm * np.expm1(-length_s / pair.tau_s)
+        return r_ohm

@@ -1,0 +1,114 @@
+"""Cells as JSON files, and the cells that ship with the package."""
+
+import json
+import re
+from dataclasses import MISSING, asdict, fields
+from pathlib import Path
+
+import numpy as np
+
+from lookup_tables.cell import MAX_PAIRS, Cell, Grid, Hysteresis, Limits, Noise, Pair, Saturation
+from lookup_tables.errors import InputError
+from lookup_tables.fields import Fields
+from lookup_tables.files import StrPath, decode, read_bytes, write_atomically
+from lookup_tables.logs import Floats
+
+FORMAT = "cellgauge-cell"
+VERSION = 1
+SHIPPED_FOLDER = Path(__file__).with_name("cells")
+
+
+def shipped_cells() -> list[str]:
+    return sorted(path.stem for path in SHIPPED_FOLDER.glob("*.json"))
+
+
+def load_cell(name_or_path: StrPath) -> Cell:
+    """Load a shipped cell by its name, or any cell from its file."""
+    path = Path(name_or_path)
+    if str(name_or_path) in shipped_cells():
+        path = SHIPPED_FOLDER / f"{name_or_path}.json"
+    elif not path.exists():
+        raise InputError(f"{path}: no such cell file. Shipped cells: {', '.join(shipped_cells())}.")
+    try:
+        top = Fields(json.loads(decode(read_bytes(path))), str(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a whole cell file ({error}). Run bms identify.") from None
+    if top.text("format", "") != FORMAT:
+        raise InputError(f"{path}: not a cell file. Make one with bms identify.")
+    top.check_version(VERSION)
+    cell = _parse(top)
+    top.refuse_the_rest()
+    return cell
+
+
+def save_cell(cell: Cell, path: StrPath) -> None:
+    content = {"format": FORMAT, "version": VERSION, "name": cell.name, "credit": cell.credit}
+    text = json.dumps(content | asdict(cell), indent=1, default=_rounded)
+    # A row of a map reads better on one line.
+    text = re.sub(r"\[\n[-+\de.,\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
+    write_atomically(path, text + "\n")
+
+
+def _rounded(values: Floats) -> object:
+    return np.vectorize(lambda value: float(f"{value:.6g}"))(values).tolist()
+
+
+def _parse(top: Fields) -> Cell:
+    axes = _required(top, "grid")
+    grid = Grid(_knots(axes, "soc_pct"), _knots(axes, "temperature_c"))
+    if (grid.soc_pct[0], grid.soc_pct[-1]) != (0, 100):
+        raise axes.error("soc_pct", "must run from 0 to 100.")
+
+    def read_map(table: Fields, key: str) -> Floats:
+        values = table.array(key)
+        if values.shape != grid.shape or values.min() < 0:
+            shape = "{} rows of {} values".format(*grid.shape)
+            raise table.error(key, f"must have {shape}, one for each knot, none negative.")
+        return values
+
+    pairs = [Pair(it.number("tau_s", above=0), read_map(it, "r_ohm")) for it in top.tables("pairs")]
+    if len(pairs) > MAX_PAIRS:
+        raise top.error("pairs", f"may hold at most {MAX_PAIRS}.")
+    fading, gap, noise = top.table("saturation"), top.table("hysteresis"), top.table("noise")
+    return Cell(
+        top.text("name"),
+        top.number("capacity_ah", above=0),
+        grid,
+        read_map(top, "ocv_v"),
+        read_map(top, "r0_ohm"),
+        _limits(_required(top, "limits")),
+        tuple(sorted(pairs, key=lambda pair: pair.tau_s)),
+        read_map(top, "r0_charge_ohm") if top.has("r0_charge_ohm") else None,
+        fading and Saturation(fading.number("knee_a", above=0), read_map(fading, "r_ohm")),
+        gap and Hysteresis(gap.number("swing_pct", above=0), read_map(gap, "half_gap_v")),
+        top.number("core_heating_c", 0),
+        Noise(
+            read_map(noise, "floor_v") if noise.has("floor_v") else None,
+            *(noise.number(key, above=0) for key in ("load_share", "correlation_s", "bias_v")),
+        )
+        if noise
+        else Noise(),
+        top.text("credit", ""),
+    )
+
+
+def _required(top: Fields, key: str) -> Fields:
+    table = top.table(key)
+    if table is None:
+        raise top.error(key, "is missing.")
+    return table
+
+
+def _knots(axes: Fields, key: str) -> Floats:
+    knots = axes.array(key)
+    if knots.ndim != 1 or not len(knots) or np.any(np.diff(knots) <= 0):
+        raise axes.error(key, "must be a list of rising numbers.")
+    return knots
+
+
+def _limits(table: Fields) -> Limits:
+    defaults = {it.name: None if it.default is MISSING else it.default for it in fields(Limits)}
+    limits = Limits(**{name: table.number(name, default) for name, default in defaults.items()})
+    if not 0 < limits.min_v < limits.max_v:
+        raise table.error("min_v", "must be above 0 and below max_v.")
+    return limits

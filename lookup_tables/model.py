@@ -1,0 +1,121 @@
+"""The float Thevenin model. Discharge is positive, and docs/method.md has the equations."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lookup_tables.cell import Cell, Grid
+from lookup_tables.logs import Floats, Log
+
+
+class Position:
+    """Points on a grid, ready to read any of its maps. Beyond an edge, the edge's value holds."""
+
+    def __init__(self, grid: Grid, soc_pct: Floats, temperature_c: Floats) -> None:
+        left, right, across = _bracket(grid.soc_pct, soc_pct)
+        below, above, up = _bracket(grid.temperature_c, temperature_c)
+        width = len(grid.soc_pct)
+        self.entries = np.array(
+            [row * width + it for row in (below, above) for it in (left, right)]
+        )
+        self.shares = np.array([row * it for row in (1 - up, up) for it in (1 - across, across)])
+
+    def read(self, values: Floats) -> Floats:
+        return np.asarray((values.ravel()[self.entries] * self.shares).sum(axis=0))
+
+
+def _bracket(knots: Floats, values: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+    place = np.interp(values, knots, np.arange(len(knots)))
+    low = place.astype(np.intp)
+    return low, np.minimum(low + 1, len(knots) - 1), place - low
+
+
+def lag(target: Floats, time_constants: Floats, start: float = 0.0) -> Floats:
+    """Follow `target`, or each of its columns, exactly, for so many time constants at each row."""
+    from scipy.linalg.lapack import dtbtrs  # slow to import
+
+    kept = np.exp(-time_constants)
+    drive = np.asfortranarray((target.T * -np.expm1(-time_constants)).T)
+    drive[0] += start * kept[0]
+    # The recurrence is a bidiagonal system, which LAPACK solves without a Python loop.
+    band = np.array([np.ones_like(kept), -np.roll(kept, -1)])
+    solved, _ = dtbtrs(band, drive.reshape(len(kept), -1, order="F"), "L", "N", "U", True)
+    return np.asarray(solved).reshape(target.shape, order="F")
+
+
+def saturated_a(current_a: Floats, knee_a: float) -> Floats:
+    return knee_a * np.arcsinh(current_a / knee_a)
+
+
+def core_temperature_c(cell: Cell, current_a: Floats, case_c: Floats) -> Floats:
+    return case_c + cell.core_heating_c * np.maximum(np.abs(current_a) / cell.capacity_ah - 1, 0)
+
+
+def branch(cell: Cell, soc_pct: Floats, start: float | None = None) -> Floats:
+    """Where the voltage lies between the discharge curve, -1, and the charge curve, +1.
+
+    With no `start`, the cell is taken to have come down from full.
+    """
+    if cell.hysteresis is None:
+        return np.zeros_like(soc_pct)
+    step_pct = np.diff(soc_pct, prepend=100 if start is None else soc_pct[0])
+    swings = np.abs(step_pct) / cell.hysteresis.swing_pct
+    return lag(np.sign(step_pct), swings, 1 if start is None else start)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The model's voltage and its parts, a row for each step."""
+
+    soc_pct: Floats
+    open_circuit_v: Floats  # hysteresis included
+    instant_v: Floats
+    pair_v: Floats  # a column for each pair
+    branch: Floats
+
+    @property
+    def voltage_v(self) -> Floats:
+        return np.asarray(self.open_circuit_v - self.instant_v - self.pair_v.sum(axis=1))
+
+
+def respond(cell: Cell, log: Log, soc_pct: Floats, after: Response | None = None) -> Response:
+    """The response to a log's current along a known SOC, from rest or from where `after` ended.
+
+    When it goes on from `after`, the log's first row must repeat that last moment.
+    """
+    current_a = log.current_a
+    at = Position(cell.grid, soc_pct, core_temperature_c(cell, current_a, log.temperature_c))
+    side = branch(cell, soc_pct, None if after is None else after.branch[-1])
+    open_circuit_v = at.read(cell.ocv_v)
+    if cell.hysteresis:
+        open_circuit_v += side * at.read(cell.hysteresis.half_gap_v)
+    r0_ohm = at.read(cell.r0_ohm)
+    if cell.r0_charge_ohm is not None:
+        r0_ohm = np.where(current_a < 0, at.read(cell.r0_charge_ohm), r0_ohm)
+    instant_v = r0_ohm * current_a
+    if cell.saturation:
+        instant_v += at.read(cell.saturation.r_ohm) * saturated_a(current_a, cell.saturation.knee_a)
+    pair_v = np.zeros((len(log), len(cell.pairs)))
+    for number, pair in enumerate(cell.pairs):
+        start_v = 0.0 if after is None else after.pair_v[-1, number]
+        pair_v[:, number] = lag(at.read(pair.r_ohm) * current_a, log.dt_s / pair.tau_s, start_v)
+    return Response(soc_pct, open_circuit_v, instant_v, pair_v, side)
+
+
+def simulate(cell: Cell, log: Log, start_soc_pct: float = 100.0) -> Response:
+    """Run the model open loop on a log's current and temperature, from rest."""
+    return respond(cell, log, start_soc_pct - 100 * log.discharged_ah / cell.capacity_ah)
+
+
+def worn(cell: Cell, capacity_share: float, resistance_share: float) -> Cell:
+    """The same cell with its capacity and every resistance scaled."""
+    saturation, charge_ohm = cell.saturation, cell.r0_charge_ohm
+    return replace(
+        cell,
+        capacity_ah=cell.capacity_ah * capacity_share,
+        r0_ohm=cell.r0_ohm * resistance_share,
+        r0_charge_ohm=None if charge_ohm is None else charge_ohm * resistance_share,
+        pairs=tuple(replace(pair, r_ohm=pair.r_ohm * resistance_share) for pair in cell.pairs),
+        saturation=saturation and replace(saturation, r_ohm=saturation.r_ohm * resistance_share),
+    )
