@@ -1,0 +1,154 @@
+"""One Gauss-Newton step: every map, knob and unknown start SOC in one non-negative solve."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import nnls
+
+from lookup_tables.cell import MAX_V_PER_C, Cell, Grid
+from lookup_tables.identify.priors import prior_rows
+from lookup_tables.identify.records import Record
+from lookup_tables.identify.structure import COARSE_KNOTS_PCT
+from lookup_tables.identify.unknowns import (
+    HYSTERESIS,
+    OCV,
+    R0,
+    R0_CHARGE,
+    drives,
+    knobs_of,
+    maps_of,
+    with_maps,
+)
+from lookup_tables.logs import Floats
+from lookup_tables.model import Position, core_temperature_c, lag, respond
+
+_ERROR_LASTS_S = 10.0  # rows closer than this are not fresh evidence
+_ERROR_RANGE_V = (0.0005, 0.03)
+_LARGEST_TURN = 0.7  # of a knob's logarithm in one step
+_SHIFT_PCT = 10.0  # a start SOC moves by this much for a whole turn
+_NUDGE = 0.01
+_TYPICAL_PULSE_S = 300.0
+_OUTLIER_SIGMAS = 2.0
+
+
+class Step:
+    """The problem linearised about a cell, for its maps alone or, with `turns`, for everything."""
+
+    def __init__(self, cell: Cell, records: list[Record], turns: bool) -> None:
+        self._cell, self._records = cell, records
+        coarse = Grid(COARSE_KNOTS_PCT, cell.grid.temperature_c)
+        self._grids = {name: cell.grid if name == OCV else coarse for name in maps_of(cell)}
+        ends = np.cumsum([0, *(np.prod(grid.shape) for grid in self._grids.values())])
+        self._places = {name: slice(*ends[n : n + 2]) for n, name in enumerate(self._grids)}
+        self._first_turn = int(ends[-1])
+        self._knobs = knobs_of(cell) if turns else []
+        self._loose = [n for n, it in enumerate(records) if turns and not it.is_placed]
+        width = self._first_turn + len(self._knobs) + len(self._loose)
+
+        modelled_v = [respond(cell, it.log, it.soc_pct).voltage_v for it in records]
+        errors_v = [it.log.voltage_v - v for it, v in zip(records, modelled_v, strict=True)]
+        weights_s = np.concatenate([it.weight_s for it in records])
+        rms_v = np.sqrt(np.average(np.concatenate(errors_v) ** 2, weights=weights_s))
+        rms_v = np.clip(rms_v, *_ERROR_RANGE_V)
+
+        # The last column holds the measured voltage.
+        self._data = np.zeros((width + 1, width + 1))
+        for number, record in enumerate(records):
+            weight = record.weight_s / (_ERROR_LASTS_S * rms_v**2)
+            # A soft L1 loss, so that a collapse at cut-off cannot bend the rest.
+            weight /= np.hypot(1, errors_v[number] / (_OUTLIER_SIGMAS * rms_v))
+            indices, columns = self._columns(number, modelled_v[number], width)
+            columns *= np.sqrt(weight)[:, None]
+            self._data[np.ix_(indices, indices)] += columns.T @ columns
+        typical_r_ohm = _regrid(cell.pulse_r_ohm(_TYPICAL_PULSE_S), cell.grid, coarse)
+        typical_r_ohm = np.maximum(typical_r_ohm, 1e-3 / cell.capacity_ah)
+        rows = prior_rows(self._grids, self._places, typical_r_ohm, width)
+        self._prior = rows.T @ rows
+
+    def _columns(self, number: int, modelled_v: Floats, width: int) -> tuple[list[int], Floats]:
+        cell, record = self._cell, self._records[number]
+        log = record.log
+        core_c = core_temperature_c(cell, log.current_a, log.temperature_c)
+        bases = {}
+        indices: list[int] = []
+        columns = []
+        for name, (drive, tau_s) in drives(cell, record).items():
+            grid = self._grids[name]
+            if id(grid) not in bases:
+                bases[id(grid)] = _basis(Position(grid, record.soc_pct, core_c))
+            entries, basis = bases[id(grid)]
+            block = basis * drive[:, None]
+            columns.append(block if tau_s is None else lag(block, log.dt_s / tau_s))
+            indices.extend(entries + self._places[name].start)
+        nudged = [(knob.set(cell, knob.value * np.exp(_NUDGE)), 0.0) for knob in self._knobs]
+        indices.extend(range(self._first_turn, self._first_turn + len(nudged)))
+        if number in self._loose:
+            indices.append(self._first_turn + len(nudged) + self._loose.index(number))
+            nudged.append((cell, _NUDGE * _SHIFT_PCT))
+        for other, shift_pct in nudged:
+            other_v = respond(other, log, record.soc_pct + shift_pct).voltage_v
+            columns.append(((other_v - modelled_v) / _NUDGE)[:, None])
+        return [*indices, width], np.hstack([*columns, log.voltage_v[:, None]])
+
+    def solve(self, without: Collection[str] = ()) -> tuple[Cell, list[Record], float]:
+        """The next cell and records, and their chi-squared; `without` names maps to drop."""
+        width = len(self._prior)
+        # Unknowns = mix @ free + lowest, with free >= 0. OCV is a sum of rises, so it never falls.
+        mix, lowest = np.eye(width), np.zeros(width)
+        rows, knots = self._cell.grid.shape
+        mix[self._places[OCV], self._places[OCV]] = np.kron(np.eye(rows), np.tri(knots))
+        turns = np.arange(self._first_turn, width)
+        lowest[turns] = -_LARGEST_TURN
+        for turn, knob in zip(turns, self._knobs, strict=False):
+            lowest[turn] = max(-_LARGEST_TURN, np.log(knob.lowest / knob.value))
+        is_kept = np.ones(width, bool)
+        for name in without:
+            is_kept[self._places[name]] = False
+        if R0_CHARGE in without:
+            mix[self._places[R0_CHARGE]] = mix[self._places[R0]]
+        normal = self._data[:-1, :-1] + self._prior
+        normal[turns, turns] += 1 / _LARGEST_TURN**2
+        mix = mix[:, is_kept]
+        free = _non_negative(mix.T @ normal @ mix, mix.T @ (self._data[-1, :-1] - normal @ lowest))
+        found = mix @ free + lowest
+        misfit = float(np.r_[found, -1] @ self._data @ np.r_[found, -1])
+
+        highest_ohm = MAX_V_PER_C / self._cell.capacity_ah
+        for name in self._grids.keys() - {OCV, HYSTERESIS}:
+            found[self._places[name]] = found[self._places[name]].clip(0, highest_ohm)
+        maps = {
+            name: _regrid(found[self._places[name]].reshape(grid.shape), grid, self._cell.grid)
+            for name, grid in self._grids.items()
+            if name not in without
+        }
+        cell, records = with_maps(self._cell, maps), list(self._records)
+        steps = np.minimum(found[turns], _LARGEST_TURN)
+        for knob, step in zip(self._knobs, steps, strict=False):
+            cell = knob.turned(cell, step)
+        for number, step in zip(self._loose, steps[len(self._knobs) :], strict=True):
+            soc_pct = records[number].soc_pct
+            shift_pct = min(step * _SHIFT_PCT, 100 - soc_pct.max())
+            records[number] = replace(records[number], soc_pct=soc_pct + shift_pct)
+        return cell, records, misfit
+
+
+def _basis(at: Position) -> tuple[np.ndarray, Floats]:
+    """The map entries that a log touches, and each one's share at each row."""
+    entries, column = np.unique(at.entries, return_inverse=True)
+    length = at.entries.shape[1]
+    flat = column.reshape(4, -1) * length + np.arange(length)
+    shares = np.bincount(flat.ravel(), at.shares.ravel(), len(entries) * length)
+    return entries, np.asarray(shares, float).reshape(len(entries), length).T
+
+
+def _regrid(values: Floats, source: Grid, target: Grid) -> Floats:
+    return np.array([np.interp(target.soc_pct, source.soc_pct, row) for row in values])
+
+
+def _non_negative(normal: Floats, pull: Floats) -> Floats:
+    scale = 1 / np.sqrt(np.diag(normal))
+    root = cholesky(normal * np.outer(scale, scale) + 1e-12 * np.eye(len(pull)))
+    free, _ = nnls(root, solve_triangular(root, pull * scale, trans="T"), maxiter=30 * len(pull))
+    return np.asarray(free * scale)

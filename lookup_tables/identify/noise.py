@@ -1,0 +1,75 @@
+"""The filter's noise settings, measured from what the fit leaves unexplained."""
+
+import numpy as np
+
+from lookup_tables.cell import Cell, Noise
+from lookup_tables.identify.records import Record
+from lookup_tables.logs import Floats
+from lookup_tables.model import Position, Response, respond
+
+_SMALLEST_FLOOR_V = 0.003
+_SHARE_RANGE = (0.03, 0.3)
+_CORRELATION_RANGE_S = (20.0, 600.0)
+_DOUBT_S = 200.0  # an entry needs this much data before it outweighs its neighbours
+_UNSEEN_FACTOR = 3.0
+
+
+def overpotential_v(response: Response) -> Floats:
+    return np.asarray(np.abs(response.instant_v) + np.abs(response.pair_v.sum(axis=1)))
+
+
+def measure_noise(cell: Cell, records: list[Record]) -> Noise:
+    responses = [respond(cell, it.log, it.soc_pct) for it in records]
+    errors_v = [it.log.voltage_v - r.voltage_v for it, r in zip(records, responses, strict=True)]
+    error_v = np.concatenate(errors_v)
+    load_v = np.concatenate([overpotential_v(it) for it in responses])
+    weight_s = np.concatenate([it.weight_s for it in records])
+    at = Position(
+        cell.grid,
+        np.concatenate([it.soc_pct for it in records]),
+        np.concatenate([it.log.temperature_c for it in records]),
+    )
+
+    # Sigma is floor + share * overpotential, fitted to the sizes of the errors.
+    size_v = np.abs(error_v) * np.sqrt(np.pi / 2)
+    design = np.column_stack([np.ones_like(load_v), load_v]) * np.sqrt(weight_s)[:, None]
+    share = np.linalg.lstsq(design, size_v * np.sqrt(weight_s))[0][1]
+    share = float(np.clip(share, *_SHARE_RANGE))
+    floor_v = _floor_map(cell, at, size_v - share * load_v, weight_s)
+
+    sigmas_v = np.split(at.read(floor_v) + share * load_v, np.cumsum([len(it) for it in errors_v]))
+    lasting_s, biases_v = [], []
+    for record, errors, sigma_v in zip(records, errors_v, sigmas_v, strict=False):
+        trust = record.weight_s / sigma_v**2
+        if trust.any():
+            biases_v.append(np.average(errors, weights=trust))
+            lasting_s.append(_correlation_s(record.log.time_s, (errors - biases_v[-1]) / sigma_v))
+    return Noise(
+        floor_v,
+        share,
+        float(np.clip(np.median(lasting_s), *_CORRELATION_RANGE_S)),
+        float(np.hypot(np.sqrt(np.mean(np.square(biases_v))), _SMALLEST_FLOOR_V)),
+    )
+
+
+def _floor_map(cell: Cell, at: Position, excess_v: Floats, weight_s: Floats) -> Floats:
+    """A smoothed local mean, which rises where no log has been."""
+    from scipy.ndimage import convolve1d
+
+    def spread(values: Floats) -> Floats:
+        sums = np.bincount(at.entries.ravel(), (at.shares * values).ravel(), cell.ocv_v.size)
+        along = convolve1d(sums.reshape(cell.grid.shape), [0.25, 0.5, 0.25], axis=1)
+        return np.asarray(convolve1d(along, [0.05, 0.9, 0.05], axis=0))
+
+    typical_v = max(np.average(excess_v, weights=weight_s), _SMALLEST_FLOOR_V)
+    total_v_s = spread(excess_v * weight_s) + _DOUBT_S * _UNSEEN_FACTOR * typical_v
+    return np.maximum(total_v_s / (spread(weight_s) + _DOUBT_S), _SMALLEST_FLOOR_V)
+
+
+def _correlation_s(time_s: Floats, values: Floats) -> float:
+    """The integral of the autocorrelation, up to where it first reaches zero."""
+    step_s = max(1.0, (time_s[-1] - time_s[0]) / 100_000)
+    even = np.interp(np.arange(time_s[0], time_s[-1] + step_s, step_s), time_s, values)
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(even, 2 * len(even))) ** 2)[: len(even)]
+    positive = correlation[: np.argmax(np.r_[correlation, 0] <= 0)]
+    return float(step_s * positive.sum() / positive[0]) if len(positive) else 0.0

@@ -1,0 +1,65 @@
+"""The grid and the terms that a set of logs can support."""
+
+import numpy as np
+
+from lookup_tables.cell import Cell, Grid, Hysteresis, Limits, Pair, Saturation
+from lookup_tables.identify.records import Record
+from lookup_tables.logs import Floats
+
+# Both ends are steep, so knots crowd there. Resistance is fitted on fewer of them.
+SOC_KNOTS_PCT = np.r_[0, 1, 2.5, 5, 7.5, 10:45:5, 47.5, 55:100:5, 97.5, 99, 100]
+COARSE_KNOTS_PCT = np.array([0, 2.5, 5, 10, 15, 20, 30, 40, 55, 70, 85, 95, 100])
+_MOST_TEMPERATURES = 8  # with these, a table image stays under 4 kB
+_CLOSEST_TEMPERATURES_C = 6.0
+_FIRST_TAUS_S = {0: (), 1: (40.0,), 2: (10.0, 200.0), 3: (4.0, 40.0, 600.0)}
+_ENOUGH_S = 60.0  # of any kind of current, to fit a term to it
+
+
+def first_guess(records: list[Record], capacity_ah: float, pairs: int, limits: Limits) -> Cell:
+    """A cell with every term that the logs might show, and flat maps."""
+    grid = Grid(SOC_KNOTS_PCT, _temperature_knots(records))
+    c_rate = np.concatenate([it.log.current_a for it in records]) / capacity_ah
+    dt_s = np.concatenate([it.log.dt_s for it in records])
+
+    def seen(rows: np.ndarray) -> bool:
+        return bool(dt_s[rows].sum() >= _ENOUGH_S)
+
+    peak = np.abs(c_rate).max()
+    charges = seen(c_rate < -0.1) and seen(c_rate > 0.1)
+    spans_currents = seen((np.abs(c_rate) > 0.03) & (np.abs(c_rate) < 0.4 * peak)) and peak > 0.5
+    turns_round = min(c_rate.clip(min=0) @ dt_s, -c_rate.clip(max=0) @ dt_s) > 0.1 * 3600
+    heats = seen(np.abs(c_rate) > 2) and len(grid.temperature_c) > 1
+    r_ohm = np.full(grid.shape, 0.03 / capacity_ah)
+    return Cell(
+        "",
+        capacity_ah,
+        grid,
+        np.tile(np.interp(grid.soc_pct, [0, 100], [limits.min_v, limits.max_v]), (len(r_ohm), 1)),
+        r_ohm,
+        limits,
+        tuple(Pair(tau_s, r_ohm) for tau_s in _FIRST_TAUS_S[pairs]),
+        r_ohm if charges else None,
+        Saturation(0.4 * capacity_ah, r_ohm) if spans_currents else None,
+        Hysteresis(4.0, np.zeros(grid.shape)) if turns_round else None,
+        0.3 if heats else 0.0,
+    )
+
+
+def _temperature_knots(records: list[Record]) -> Floats:
+    """One at each test's ambient, then more wherever the cell spent time far from any."""
+    starts_c = np.round([it.log.temperature_c[0] for it in records])
+    all_c = np.concatenate([it.log.temperature_c[it.weight_s > 0] for it in records])
+    lowest_c, highest_c = np.round(np.percentile(all_c, [0.2, 99.8]))
+    values, counts = np.unique(starts_c, return_counts=True)
+    visited_c = np.round(np.percentile(all_c, np.arange(5, 100, 5)))
+    spacing_c = max(_CLOSEST_TEMPERATURES_C, (highest_c - lowest_c) / _MOST_TEMPERATURES)
+    knots: list[float] = []
+    for candidates, gap_c in (
+        (values[np.argsort(-counts, kind="stable")], spacing_c),
+        ([lowest_c, highest_c], spacing_c),
+        (visited_c, 1.5 * spacing_c),
+    ):
+        for candidate in candidates:
+            if all(abs(candidate - knot) >= gap_c for knot in knots):
+                knots.append(float(candidate) + 0.0)
+    return np.sort(knots[:_MOST_TEMPERATURES])

@@ -1,0 +1,104 @@
+"""A cell as the unknowns of a least-squares problem.
+
+The voltage is linear in every map's entries. The few numbers that it is not linear in, such as
+time constants, are `Knob`s.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lookup_tables.cell import Cell
+from lookup_tables.identify.records import Record
+from lookup_tables.logs import Floats
+from lookup_tables.model import branch, saturated_a
+
+OCV, R0, R0_CHARGE, SATURATION, HYSTERESIS = "ocv", "r0", "r0_charge", "saturation", "hysteresis"
+_SLOWEST_S = 3000.0
+
+
+def maps_of(cell: Cell) -> dict[str, Floats]:
+    maps = {
+        OCV: cell.ocv_v,
+        R0: cell.r0_ohm,
+        R0_CHARGE: cell.r0_charge_ohm,
+        SATURATION: cell.saturation and cell.saturation.r_ohm,
+        HYSTERESIS: cell.hysteresis and cell.hysteresis.half_gap_v,
+        **{f"pair{number}": pair.r_ohm for number, pair in enumerate(cell.pairs)},
+    }
+    return {name: values for name, values in maps.items() if isinstance(values, np.ndarray)}
+
+
+def with_maps(cell: Cell, maps: dict[str, Floats]) -> Cell:
+    """The cell with these maps. An optional term whose map is not among them is dropped."""
+    saturation = cell.saturation if SATURATION in maps else None
+    hysteresis = cell.hysteresis if HYSTERESIS in maps else None
+    return replace(
+        cell,
+        ocv_v=maps[OCV],
+        r0_ohm=maps[R0],
+        r0_charge_ohm=maps.get(R0_CHARGE),
+        saturation=saturation and replace(saturation, r_ohm=maps[SATURATION]),
+        hysteresis=hysteresis and replace(hysteresis, half_gap_v=maps[HYSTERESIS]),
+        pairs=tuple(replace(it, r_ohm=maps[f"pair{n}"]) for n, it in enumerate(cell.pairs)),
+    )
+
+
+def drives(cell: Cell, record: Record) -> dict[str, tuple[Floats, float | None]]:
+    """For each map, what multiplies it in the voltage, and the time constant that it lags by."""
+    rise_a = -record.log.current_a
+    found: dict[str, tuple[Floats, float | None]] = {
+        OCV: (np.ones_like(rise_a), None),
+        R0: (rise_a, None),
+        **{f"pair{number}": (rise_a, pair.tau_s) for number, pair in enumerate(cell.pairs)},
+    }
+    if cell.r0_charge_ohm is not None:
+        found |= {R0: (rise_a.clip(max=0), None), R0_CHARGE: (rise_a.clip(min=0), None)}
+    if cell.saturation:
+        found[SATURATION] = (saturated_a(rise_a, cell.saturation.knee_a), None)
+    if cell.hysteresis:
+        found[HYSTERESIS] = (branch(cell, record.soc_pct), None)
+    return found
+
+
+@dataclass(frozen=True)
+class Knob:
+    value: float
+    lowest: float
+    highest: float
+    set: Callable[[Cell, float], Cell]
+
+    def turned(self, cell: Cell, log_step: float) -> Cell:
+        value = np.clip(self.value * np.exp(log_step), self.lowest, self.highest)
+        return self.set(cell, float(value))
+
+
+def knobs_of(cell: Cell) -> list[Knob]:
+    def set_tau(number: int) -> Callable[[Cell, float], Cell]:
+        return lambda it, tau_s: replace(
+            it,
+            pairs=tuple(
+                replace(p, tau_s=tau_s) if n == number else p for n, p in enumerate(it.pairs)
+            ),
+        )
+
+    def set_knee(it: Cell, knee_a: float) -> Cell:
+        return replace(it, saturation=it.saturation and replace(it.saturation, knee_a=knee_a))
+
+    def set_swing(it: Cell, swing_pct: float) -> Cell:
+        return replace(it, hysteresis=it.hysteresis and replace(it.hysteresis, swing_pct=swing_pct))
+
+    knobs = [
+        Knob(pair.tau_s, 1, _SLOWEST_S, set_tau(number)) for number, pair in enumerate(cell.pairs)
+    ]
+    if cell.saturation:
+        one_c_a = cell.capacity_ah
+        knobs.append(Knob(cell.saturation.knee_a, 0.05 * one_c_a, 3 * one_c_a, set_knee))
+    if cell.hysteresis:
+        knobs.append(Knob(cell.hysteresis.swing_pct, 0.5, 20, set_swing))
+    if cell.core_heating_c:
+        knobs.append(
+            Knob(cell.core_heating_c, 0.02, 3, lambda it, c: replace(it, core_heating_c=c))
+        )
+    return knobs
