@@ -1,0 +1,44 @@
+"""The battery gauge, in integers only. The same source runs on MicroPython and CPython.
+
+    gauge = Gauge(open("tables.bin", "rb").read())
+    gauge.step(dt_ms, current_ma, voltage_mv, temperature_dc)
+    print(gauge.soc_mpct, gauge.energy_mwh)
+
+Import from here alone: on a board, the package is compiled into one file.
+"""
+
+from bms_core.cells import MOST_CELLS
+from bms_core.crc import crc16
+from bms_core.fixed import hot
+from bms_core.gauge import Gauge
+from bms_core.outputs import OUTPUTS
+from bms_core.protection import (
+    COLD_CHARGE,
+    OUTLIER,
+    OVER_CHARGE_CURRENT,
+    OVER_DISCHARGE_CURRENT,
+    OVER_TEMPERATURE,
+    OVER_VOLTAGE,
+    SENSOR_FAULT,
+    UNDER_TEMPERATURE,
+    UNDER_VOLTAGE,
+)
+from bms_core.runtime import NEVER_S
+
+__all__ = [
+    "COLD_CHARGE",
+    "MOST_CELLS",
+    "NEVER_S",
+    "OUTLIER",
+    "OUTPUTS",
+    "OVER_CHARGE_CURRENT",
+    "OVER_DISCHARGE_CURRENT",
+    "OVER_TEMPERATURE",
+    "OVER_VOLTAGE",
+    "SENSOR_FAULT",
+    "UNDER_TEMPERATURE",
+    "UNDER_VOLTAGE",
+    "Gauge",
+    "crc16",
+    "hot",
+]

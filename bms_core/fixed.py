@@ -1,0 +1,112 @@
+"""Arithmetic on Q24 numbers: integers that count 2^-24ths.
+
+An operand stays within ±32 (2^29) and every intermediate within ±2^30. So a 32-bit board never
+moves one to the heap, and viper never wraps.
+"""
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import TypeVar
+
+    Function = TypeVar("Function")
+
+ONE = 1 << 24
+HALF = ONE // 2
+PERCENT = ONE // 100
+MILLI = ONE // 1000
+LARGEST = 32 * ONE - 1
+LARGEST_PRODUCT = 4 * ONE
+
+
+def hot(function: "Function") -> "Function":
+    """Mark a function that `bms flash` compiles to machine code. docs/speed.md has the rules."""
+    return function
+
+
+def inline(function: "Function") -> "Function":
+    """Mark a helper whose body may be copied into hot functions, since a call costs more."""
+    return function
+
+
+@inline
+def clamp(value: int, low: int, high: int) -> int:
+    return low if value < low else high if value > high else value
+
+
+@inline
+def shifted(value: int, bits: int) -> int:
+    """The value times 2^bits, for bits of either sign."""
+    return value << bits if bits >= 0 else value >> -bits
+
+
+@hot
+def mul(a: int, b: int) -> int:
+    """a * b, rounded to nearest. The caller knows that it is within ±63."""
+    a_high = a >> 15  # ±2^14
+    b_high = b >> 15
+    a_low = a - (a_high << 15)  # 0 to 2^15
+    b_low = b - (b_high << 15)
+    middle = a_high * b_low + a_low * b_high + (a_low * b_low >> 15)  # ±2^30
+    return (a_high * b_high << 6) + ((middle >> 8) + 1 >> 1)
+
+
+@hot
+def product(a: int, b: int) -> int:
+    """a * b for any a >= 0 and any b, held within ±4."""
+    if (a >> 14) * (abs(b) >> 14) > 5 << 20:  # each factor is under 2^15
+        return LARGEST_PRODUCT if b > 0 else -LARGEST_PRODUCT
+    return clamp(mul(a, b), -LARGEST_PRODUCT, LARGEST_PRODUCT)
+
+
+@hot
+def div(a: int, b: int) -> int:
+    """a / b for a >= 0 and b > 0, rounded down, and at most LARGEST."""
+    if a >> 5 >= b:
+        return LARGEST
+    quotient = a // b
+    a -= quotient * b
+    for _ in range(24):
+        a += a  # under 2b
+        quotient += quotient
+        if a >= b:
+            a -= b
+            quotient += 1
+    return quotient
+
+
+@hot
+def sqrt(value: int) -> int:
+    """The square root of 0 to 63, rounded down."""
+    root = 0
+    rest = 0  # at most twice the root
+    for _ in range(27):
+        top = value >> 28
+        value = value - (top << 28) << 2
+        rest = (rest << 2) + top
+        root += root
+        if rest > root + root:
+            rest -= root + root + 1
+            root += 1
+    return root
+
+
+@hot
+def relaxed(time_constants: int) -> int:
+    """1 - exp(-x): how much of its way a first-order lag has gone."""
+    halvings = 0
+    while time_constants > ONE // 16:
+        time_constants >>= 1
+        halvings += 1
+    half_square = mul(time_constants, time_constants) >> 1
+    share = time_constants - half_square
+    if half_square > 256:
+        share += mul(half_square, time_constants) // 3
+    for _ in range(halvings):
+        share += share - mul(share, share)
+    return share
+
+
+if not TYPE_CHECKING and sys.implementation.name == "cpython":
+    from bms_core.wide import div, mul, product, sqrt  # noqa: F401

@@ -1,0 +1,41 @@
+"""Resistance growth, learned from how far the voltage moves when the current steps.
+
+Capacity is a state of the filter. Resistance is not: as one, it soaks up the error of a wrong
+SOC. The change from one step to the next does not depend on the SOC at all.
+"""
+
+from bms_core.estimator import Estimate
+from bms_core.fixed import ONE, clamp, div, hot, mul, product
+
+# Evidence is the sum of squared steps, each in units of 64 sigmas.
+FIRST_EVIDENCE = 3 * ONE // 4
+LEAST_EVIDENCE = ONE // 8
+MOST_EVIDENCE = 16 * ONE
+LOWEST_TEACHING_SOC = ONE // 4  # below it, resistance depends too much on the SOC
+
+
+class Health:
+    def __init__(self) -> None:
+        self.evidence = FIRST_EVIDENCE
+        self.last_drop = 0
+        self.last_innovation = 0
+        self.has_last = 0
+
+
+@hot
+def learn_resistance(h: Health, e: Estimate, soc: int) -> None:
+    """One step of recursive least squares, which forgets over a few cycles."""
+    drop = e.instant + e.fast
+    change = drop - h.last_drop
+    h.evidence = max(h.evidence - mul(h.evidence, abs(e.travel) >> 1), LEAST_EVIDENCE)
+    if h.has_last and soc > LOWEST_TEACHING_SOC and abs(change) > e.noise:
+        per_volt = div(ONE // 64, e.noise)
+        step = clamp(product(per_volt, change), -ONE, ONE)
+        excess = product(per_volt, h.last_innovation - e.innovation)
+        h.evidence = min(h.evidence + mul(step, step), MOST_EVIDENCE)
+        weighted = mul(step, clamp(excess, -abs(step), abs(step)))
+        growth = mul(weighted, div(e.resistance, h.evidence))
+        e.resistance = clamp(e.resistance + growth, ONE // 2, 3 * ONE)
+    h.last_drop = drop
+    h.last_innovation = e.innovation
+    h.has_last = 1

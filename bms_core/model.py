@@ -1,0 +1,123 @@
+"""The Thevenin model's parameters, read from the tables at one SOC and temperature."""
+
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul, product
+from bms_core.tables import COLDEST_KNOT_DC, CURVE_WORDS, MAPS, Settings
+
+if TYPE_CHECKING:
+    from bms_core.tables import Words
+
+WHOLE = 1 << 14  # of an interpolation weight, so that a weighted word is under 2^30
+
+
+class Point:
+    def __init__(self) -> None:
+        self.ocv = 0
+        self.half_gap = 0  # of the hysteresis
+        self.floor = 0  # the model's error with no load
+        self.r0 = 0
+        self.r0_charge = 0
+        self.r_saturating = 0
+        self.r_fast = 0
+        self.r_middle = 0
+        self.r_slow = 0
+        self.knot = 0  # the SOC knot below, where the next search starts
+        self.row = 0  # the temperature knot below
+        self.warmer = 0  # the weight of the row above it
+        self.first_word = 0  # of that row
+        self.blend = [0] * MAPS
+
+
+@hot
+def set_temperature(at: Point, t: Settings, words: "Words", temperature_mc: int) -> None:
+    knots = CURVE_WORDS + t.soc_knots
+    above_coldest_mc = temperature_mc - 100 * COLDEST_KNOT_DC
+    row = at.row
+    while row > 0 and above_coldest_mc < 100 * words[knots + row]:
+        row -= 1
+    while row < t.temperature_knots - 2 and above_coldest_mc > 100 * words[knots + row + 1]:
+        row += 1
+    width_dc = words[knots + row + 1] - words[knots + row]
+    part_mc = clamp(above_coldest_mc - 100 * words[knots + row], 0, 100 * width_dc)  # under 2^18
+    at.row = row
+    at.warmer = (part_mc << 12) // (25 * width_dc)
+    at.first_word = knots + t.temperature_knots + row * t.soc_knots * MAPS
+
+
+@hot
+def _blend(at: Point, t: Settings, words: "Words", soc: int, maps: int) -> None:
+    """Interpolate the first few maps, at the temperature that was last set."""
+    knot = CURVE_WORDS + at.knot
+    while soc < words[knot] << 9:
+        knot -= 1
+    while soc > words[knot + 1] << 9:
+        knot += 1
+    at.knot = knot - CURVE_WORDS
+    right = (soc - (words[knot] << 9) << 5) // (words[knot + 1] - words[knot])
+    upper_right = right * at.warmer >> 14
+    upper_left = at.warmer - upper_right
+    right -= upper_right
+    left = WHOLE - at.warmer - right
+    lower = at.first_word + at.knot * MAPS
+    upper = lower + t.soc_knots * MAPS
+    for index in range(maps):
+        weighted = words[lower] * left + words[lower + MAPS] * right
+        weighted += words[upper] * upper_left + words[upper + MAPS] * upper_right
+        at.blend[index] = weighted >> 3  # a word counts 2^-13 V
+        lower += 1
+        upper += 1
+
+
+@hot
+def open_circuit(at: Point, t: Settings, words: "Words", soc: int) -> int:
+    """The OCV at any other SOC. The point's own parameters stay as they are."""
+    _blend(at, t, words, clamp(soc, 0, ONE), 1)
+    return at.blend[0]
+
+
+@hot
+def look_up(at: Point, t: Settings, words: "Words", soc: int, resistance: int) -> None:
+    """Fill in the point for an SOC from 0 to 1, in a cell with `resistance` times the table's."""
+    _blend(at, t, words, soc, MAPS)
+    # Steps of current reveal the fast terms. Diffusion is taken to follow them a quarter as far.
+    diffusion = ONE + (resistance - ONE >> 2)
+    for index in range(3, MAPS):
+        at.blend[index] = mul(at.blend[index], resistance if index < 7 else diffusion)
+    at.ocv = at.blend[0]
+    at.half_gap = at.blend[1]
+    at.floor = at.blend[2]
+    at.r0 = at.blend[3]
+    at.r0_charge = at.blend[4]
+    at.r_saturating = at.blend[5]
+    at.r_fast = at.blend[6]
+    at.r_middle = at.blend[7]
+    at.r_slow = at.blend[8]
+
+
+@hot
+def saturated(words: "Words", rate: int) -> int:
+    """knee * asinh(rate / knee), from eight points in each octave from C/16 to 32C."""
+    size = abs(rate)
+    if size < ONE // 16:
+        curve = words[0] * (size >> 6) >> 2
+    else:
+        index = -8
+        while size >= ONE // 8:
+            size >>= 1
+            index += 8
+        index += size >> 17
+        part = size >> 5 & 0xFFF
+        curve = (words[index] << 12) + (words[index + 1] - words[index]) * part
+    return curve if rate >= 0 else -curve
+
+
+@hot
+def instant_drop(at: Point, words: "Words", rate: int) -> int:
+    """The part of the overpotential that follows the current at once, within ±8 V."""
+    linear = product(at.r0 if rate >= 0 else at.r0_charge, rate)
+    return linear + product(at.r_saturating, saturated(words, rate))
+
+
+@hot
+def core_temperature_mc(t: Settings, case_mc: int, rate: int) -> int:
+    beyond_1c = abs(rate) - ONE
+    return case_mc + mul(t.core_heating_mc, beyond_1c) if beyond_1c > 0 else case_mc

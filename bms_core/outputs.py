@@ -1,0 +1,118 @@
+"""What the gauge reports, for the whole pack, in plain integer units."""
+
+from bms_core.cells import Cells
+from bms_core.display import Display
+from bms_core.ends import Ends
+from bms_core.estimator import OFFSET, SOC, Estimate
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, inline, mul
+from bms_core.kalman import Belief
+from bms_core.power import Power
+from bms_core.runtime import NEVER_S, seconds_to_fill, seconds_to_move
+from bms_core.tables import Settings
+from bms_core.travel import LATELY, TRIP, Travel, range_m
+
+if TYPE_CHECKING:
+    from bms_core.tables import Ints
+
+# In the order of `Gauge.outputs` and of the wire. An mpct is a thousandth of a percent.
+OUTPUTS = (
+    "soc_mpct",
+    "soc_sigma_mpct",
+    "display_soc_mpct",
+    "flags",
+    "energy_mwh",
+    "time_to_empty_s",
+    "time_to_full_s",
+    "range_m",
+    "range_low_m",
+    "range_high_m",
+    "discharge_limit_ma",
+    "discharge_limit_mw",
+    "charge_limit_ma",
+    "charge_limit_mw",
+    "capacity_mpct",
+    "resistance_mpct",
+    "offset_ma",
+    "is_full",
+    "is_empty",
+    "weakest_cell",
+    "balancing",
+)
+SOC_MPCT = 0
+SOC_SIGMA_MPCT = 1
+DISPLAY_SOC_MPCT = 2
+FLAGS = 3
+ENERGY_MWH = 4
+TIME_TO_EMPTY_S = 5
+TIME_TO_FULL_S = 6
+RANGE_M = 7
+RANGE_LOW_M = 8
+RANGE_HIGH_M = 9
+DISCHARGE_LIMIT_MA = 10
+DISCHARGE_LIMIT_MW = 11
+CHARGE_LIMIT_MA = 12
+CHARGE_LIMIT_MW = 13
+CAPACITY_MPCT = 14
+RESISTANCE_MPCT = 15
+OFFSET_MA = 16
+IS_FULL = 17
+IS_EMPTY = 18
+WEAKEST_CELL = 19
+BALANCING = 20
+FIRST_CELL_SOC_MPCT = 21  # and one more for each further measured cell
+
+
+@inline
+def _mpct(share: int) -> int:
+    return (share >> 8) * 3125 + 1024 >> 11  # for 0 to 4
+
+
+@hot
+def report_charge(out: "Ints", e: Estimate, d: Display, n: Ends, soc: int) -> None:
+    out[SOC_MPCT] = _mpct(soc)
+    out[SOC_SIGMA_MPCT] = max(_mpct(e.soc_sigma), 1)
+    out[DISPLAY_SOC_MPCT] = _mpct(d.soc)
+    out[IS_FULL] = n.is_full
+    out[IS_EMPTY] = n.is_empty
+
+
+@hot
+def report_health(out: "Ints", e: Estimate, b: Belief, t: Settings, capacity: int) -> None:
+    out[CAPACITY_MPCT] = _mpct(capacity)
+    out[RESISTANCE_MPCT] = _mpct(e.resistance)
+    out[OFFSET_MA] = mul(b.mean[OFFSET], t.capacity_mah)
+
+
+@hot
+def report_times(out: "Ints", t: Settings, spare: int, room: int, rate: int) -> None:
+    """`spare` and `room` are charges here, over the rated capacity."""
+    out[TIME_TO_EMPTY_S] = seconds_to_move(spare, rate) if rate > 0 else NEVER_S
+    out[TIME_TO_FULL_S] = seconds_to_fill(t, room, -rate) if rate < 0 else NEVER_S
+
+
+@hot
+def report_energy(out: "Ints", v: Travel, t: Settings, energy: int, soc_sigma: int) -> None:
+    out[ENERGY_MWH] = mul(energy, t.capacity_mah * t.series)
+    if v.reach[TRIP]:
+        # Two sigmas of SOC at about 4 V, and a sixteenth for what the road ahead may bring.
+        doubt = 8 * soc_sigma + (energy >> 4)
+        out[RANGE_M] = range_m(v.reach[TRIP], energy)
+        out[RANGE_LOW_M] = range_m(min(v.reach[TRIP], v.reach[LATELY]), max(energy - doubt, 0))
+        out[RANGE_HIGH_M] = range_m(max(v.reach[TRIP], v.reach[LATELY]), energy + doubt)
+
+
+@hot
+def report_power(out: "Ints", p: Power, t: Settings) -> None:
+    eight_cells_mah = t.capacity_mah * t.series << 3
+    out[DISCHARGE_LIMIT_MA] = mul(p.discharge_rate, t.capacity_mah)
+    out[DISCHARGE_LIMIT_MW] = mul(mul(p.discharge_rate, p.discharge_volts >> 3), eight_cells_mah)
+    out[CHARGE_LIMIT_MA] = mul(p.charge_rate, t.capacity_mah)
+    out[CHARGE_LIMIT_MW] = mul(mul(p.charge_rate, p.charge_volts >> 3), eight_cells_mah)
+
+
+@hot
+def report_cells(out: "Ints", c: Cells, b: Belief) -> None:
+    out[WEAKEST_CELL] = c.weakest + 1
+    out[BALANCING] = c.bleeding
+    for cell in range(c.count):
+        out[FIRST_CELL_SOC_MPCT + cell] = _mpct(clamp(b.mean[SOC] + c.lead[cell], 0, ONE))

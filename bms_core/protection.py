@@ -1,0 +1,74 @@
+"""Protection flags. Each rises once its limit has been passed for a while, and falls once the
+reading has been well inside it for a while."""
+
+from bms_core.fixed import MILLI, ONE, hot
+from bms_core.sampling import Sample
+from bms_core.tables import Settings
+
+OVER_VOLTAGE = 1
+UNDER_VOLTAGE = 2
+OVER_DISCHARGE_CURRENT = 4
+OVER_CHARGE_CURRENT = 8
+OVER_TEMPERATURE = 16
+UNDER_TEMPERATURE = 32
+COLD_CHARGE = 64
+SENSOR_FAULT = 128
+OUTLIER = 256  # a sample was set aside; the gauge raises this one, for that step alone
+
+LIMITS = 8
+VOLTAGE_TOLERANCE = 50 * MILLI  # a charger that holds the limit itself must not trip it
+VOLTAGE_HYSTERESIS = 100 * MILLI
+TEMPERATURE_HYSTERESIS_MC = 3000
+CHARGING_RATE = ONE // 16  # more than a sensor's offset
+RAISE_MS = 1500  # so that at 1 Hz one sample is not enough
+LOWER_MS = 3000
+
+
+class Protection:
+    def __init__(self) -> None:
+        self.flags = 0
+        self.pending = 0  # the flags whose timers run
+        self.timer_ms = [0] * LIMITS
+
+
+@hot
+def _passed(s: Sample, t: Settings, flags: int) -> int:
+    """The limits that this sample is past. Those that are flagged count as tighter."""
+    passed = SENSOR_FAULT if s.is_faulty else 0
+    if s.has_volts:
+        slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & OVER_VOLTAGE else 0)
+        if s.highest_volts > t.max_volts + slack:
+            passed |= OVER_VOLTAGE
+        slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & UNDER_VOLTAGE else 0)
+        if s.lowest_volts < t.min_volts - slack:
+            passed |= UNDER_VOLTAGE
+    else:
+        passed |= flags & (OVER_VOLTAGE | UNDER_VOLTAGE)
+    if s.rate > (t.max_discharge_rate >> 4) * (15 if flags & OVER_DISCHARGE_CURRENT else 17):
+        passed |= OVER_DISCHARGE_CURRENT
+    if -s.rate > (t.max_charge_rate >> 4) * (15 if flags & OVER_CHARGE_CURRENT else 17):
+        passed |= OVER_CHARGE_CURRENT
+    if s.temperature_mc > t.max_mc - (TEMPERATURE_HYSTERESIS_MC if flags & OVER_TEMPERATURE else 0):
+        passed |= OVER_TEMPERATURE
+    slack = TEMPERATURE_HYSTERESIS_MC if flags & UNDER_TEMPERATURE else 0
+    if s.temperature_mc < t.min_mc + slack:
+        passed |= UNDER_TEMPERATURE
+    slack = TEMPERATURE_HYSTERESIS_MC if flags & COLD_CHARGE else 0
+    if s.temperature_mc < t.min_charge_mc + slack and s.rate < -CHARGING_RATE:
+        passed |= COLD_CHARGE
+    return passed
+
+
+@hot
+def protect(p: Protection, s: Sample, t: Settings, dt_ms: int) -> None:
+    passed = _passed(s, t, p.flags)
+    p.flags |= passed & SENSOR_FAULT  # at once, since the sample was not used
+    differing = passed ^ p.flags
+    if differing | p.pending:
+        for limit in range(LIMITS):
+            flag = 1 << limit
+            p.timer_ms[limit] = p.timer_ms[limit] + dt_ms if differing & flag else 0
+            if p.timer_ms[limit] >= (LOWER_MS if p.flags & flag else RAISE_MS):
+                p.flags ^= flag
+                p.timer_ms[limit] = 0
+        p.pending = differing

@@ -1,0 +1,182 @@
+"""From raw readings to the filter's steps: screening, the cell's units, and averaging."""
+
+from bms_core.fixed import LARGEST, MILLI, ONE, clamp, div, hot, mul, product, relaxed, sqrt
+from bms_core.model import Point
+from bms_core.tables import Settings
+
+# The model is fitted to one-second means, so faster samples are averaged up to about that.
+SHORTEST_STEP_MS = 950
+LONGEST_MEAN_MS = 2000
+LONGEST_STEP_MS = 86_400_000
+LONGEST_FINE_MS = 400_000
+HOURS_PER_MS = 78_187_494  # Q48, so that mul() by it turns ms into Q24 hours
+FASTEST_MM_S = 200_000
+COLDEST_DC = -600
+HOTTEST_DC = 1250
+MEANS = 4
+
+
+class Sample:
+    """The last reading. Where it cannot be true, the one before stands in."""
+
+    def __init__(self) -> None:
+        self.rate = 0
+        self.volts = 0
+        self.temperature_mc = 25_000
+        self.speed_mm_s = 0
+        self.has_volts = 0
+        self.is_faulty = 0
+        self.lowest_volts = 0  # of any one cell
+        self.highest_volts = 0
+        self.rate_age_ms = 0  # since the last good one
+        self.temperature_age_ms = LONGEST_STEP_MS
+
+
+class Step:
+    """The mean of the samples in one step of the filter, and what follows from its length."""
+
+    def __init__(self) -> None:
+        self.rate = 0
+        self.volts = 0
+        self.temperature_mc = 0
+        self.speed_mm_s = 0
+        self.has_volts = 0
+        self.is_spike = 0
+        self.dt_ms = 0
+        self.hours = 0
+        self.fine_hours = 0  # Q32, up to LONGEST_FINE_MS
+        self.root_days = 0
+        self.fast_share = 0  # how much of its way each pair goes
+        self.middle_share = 0
+        self.slow_share = 0
+        self.middle_spread = 0  # sqrt(1 - kept^2): how much of its error is new
+        self.slow_spread = 0
+        self.eighth_dilution = 0  # a voltage error lasts for many steps, so each counts for less
+        self.last_rate = 0
+        self.last_volts = 0
+        self.pending_ms = 0
+        self.lacks_volts = 0
+        self.reading = [0] * MEANS
+        self.high_sum = [0] * MEANS  # of reading * ms, split at bit 10 to stay exact
+        self.low_sum = [0] * MEANS
+
+
+@hot
+def is_possible(t: Settings, volts: int) -> int:
+    return 1 if volts > t.min_volts >> 1 and volts < t.max_volts + ONE else 0
+
+
+@hot
+def screen(
+    s: Sample,
+    t: Settings,
+    dt_ms: int,
+    current_ma: int,
+    current_ua: int,
+    mv: int,
+    dc: int,
+    speed_mm_s: int,
+) -> None:
+    s.is_faulty = 0
+    s.speed_mm_s = abs(clamp(speed_mm_s, -FASTEST_MM_S, FASTEST_MM_S))
+    if abs(current_ma) < 32 * t.capacity_mah and abs(current_ua) < 1000:
+        scaled = current_ma << t.current_shift
+        if current_ua:
+            scaled += (current_ua << t.current_shift) // 1000
+        s.rate = clamp(mul(scaled, t.rate_per_ma), -LARGEST, LARGEST)
+        s.rate_age_ms = 0
+    else:
+        s.is_faulty = 1
+        s.rate_age_ms = min(s.rate_age_ms + dt_ms, LONGEST_STEP_MS)
+        if s.rate_age_ms > LONGEST_MEAN_MS:
+            s.rate = 0
+
+    volts = mul(clamp(mv, 0, 8000 * t.series) << t.voltage_shift, t.volts_per_mv)
+    s.has_volts = is_possible(t, volts)
+    if s.has_volts:
+        s.volts = volts
+        s.lowest_volts = volts
+        s.highest_volts = volts
+    else:
+        s.is_faulty = 1
+
+    # No cell warms by more than a degree a second, which is one m°C each ms.
+    age_ms = min(s.temperature_age_ms + dt_ms, LONGEST_STEP_MS)
+    possible_dc = clamp(dc, COLDEST_DC, HOTTEST_DC)
+    if dc == possible_dc and abs(100 * possible_dc - s.temperature_mc) < 15_000 + age_ms:
+        s.temperature_mc = 100 * dc
+        s.temperature_age_ms = 0
+    else:
+        s.temperature_age_ms = age_ms
+        s.is_faulty = 1
+
+
+@hot
+def gather(step: Step, s: Sample, dt_ms: int) -> int:
+    """Add a sample. Returns the length of the step that it completes, or else 0."""
+    if not s.has_volts:
+        step.lacks_volts = 1
+    step.reading[0] = s.rate
+    step.reading[1] = s.volts
+    step.reading[2] = s.temperature_mc
+    step.reading[3] = s.speed_mm_s
+    if step.pending_ms or dt_ms < SHORTEST_STEP_MS:
+        for index in range(MEANS):
+            step.high_sum[index] += (step.reading[index] >> 10) * dt_ms  # 2^19 * 2000 at most
+            step.low_sum[index] += (step.reading[index] & 1023) * dt_ms
+        step.pending_ms += dt_ms
+        if step.pending_ms < SHORTEST_STEP_MS:
+            return 0
+        dt_ms = step.pending_ms
+    close(step)
+    return dt_ms
+
+
+@hot
+def close(step: Step) -> None:
+    """End the step with the samples that it has."""
+    ms = step.pending_ms
+    if ms:
+        for index in range(MEANS):
+            high = step.high_sum[index] // ms
+            low = (step.high_sum[index] - high * ms << 10) + step.low_sum[index] + (ms >> 1)
+            step.reading[index] = (high << 10) + low // ms
+            step.high_sum[index] = 0
+            step.low_sum[index] = 0
+    step.rate = step.reading[0]
+    step.volts = step.reading[1]
+    step.temperature_mc = step.reading[2]
+    step.speed_mm_s = step.reading[3]
+    step.has_volts = 1 - step.lacks_volts
+    step.lacks_volts = 0
+    step.pending_ms = 0
+
+
+@hot
+def reject_spike(step: Step, at: Point) -> None:
+    """A leap of current that the voltage does not feel is not real, unless it lasts."""
+    was_spike = step.is_spike
+    step.is_spike = 0
+    leap = abs(step.rate) - abs(step.last_rate)
+    if leap > 2 * ONE and step.has_volts and step.dt_ms <= LONGEST_MEAN_MS and not was_spike:
+        expected = product(at.r0, leap)
+        if expected > 250 * MILLI and abs(step.volts - step.last_volts) < expected >> 3:
+            step.rate = step.last_rate
+            step.is_spike = 1
+    step.last_rate = step.rate
+    step.last_volts = step.volts
+
+
+@hot
+def set_length(step: Step, t: Settings, dt_ms: int) -> None:
+    step.dt_ms = dt_ms
+    step.hours = mul(dt_ms, HOURS_PER_MS)
+    step.fine_hours = mul(min(dt_ms, LONGEST_FINE_MS) << 8, HOURS_PER_MS)
+    step.root_days = sqrt(step.hours // 24)
+    step.fast_share = relaxed(div(dt_ms, t.fast_tau_ms))
+    step.middle_share = relaxed(div(dt_ms, t.middle_tau_ms))
+    step.slow_share = relaxed(div(dt_ms, t.slow_tau_ms))
+    step.middle_spread = sqrt(mul(step.middle_share, 2 * ONE - step.middle_share))
+    step.slow_spread = sqrt(mul(step.slow_share, 2 * ONE - step.slow_share))
+    counted_ms = clamp(dt_ms, SHORTEST_STEP_MS, 4 * t.correlation_ms)
+    step.eighth_dilution = sqrt(div(t.correlation_ms, 32 * counted_ms) << 1)

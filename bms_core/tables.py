@@ -1,0 +1,81 @@
+"""The table image: a header, the settings, 16-bit words, and a CRC. See docs/formats.md."""
+
+import struct
+from array import array
+
+from bms_core.crc import crc16
+from bms_core.fixed import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    Ints = array[int]  # of type "i"
+    Words = array[int]  # of type "H"
+
+IMAGE_MAGIC = b"CGTB"
+IMAGE_VERSION = 1
+IMAGE_HEADER = "<4sHHH4s"  # magic, version, how many settings, how many words, hash
+IMAGE_HEADER_BYTES = 14
+
+# The words: the saturation curve, the SOC knots, the temperature knots, and then every map's
+# value at the first knot, at the second, and so on along SOC, one temperature after another.
+CURVE_WORDS = 73
+MAPS = 9
+COLDEST_KNOT_DC = -1000
+
+
+class Settings:
+    """What the image says of the cell and the pack, in the image's order.
+
+    Here and in the whole core, volts are one cell's, a rate is a current over the rated capacity,
+    a resistance is in volts per unit of rate, and whatever names no other unit is Q24.
+    """
+
+    def __init__(self, values: "Iterator[int]") -> None:
+        self.soc_knots = next(values)
+        self.temperature_knots = next(values)
+        self.series = next(values)
+        self.capacity_mah = next(values)
+        self.current_shift = next(values)  # rate = mul(ma << current_shift, rate_per_ma)
+        self.rate_per_ma = next(values)
+        self.voltage_shift = next(values)  # and likewise from the pack's mV to volts
+        self.volts_per_mv = next(values)
+        self.fast_tau_ms = next(values)
+        self.middle_tau_ms = next(values)
+        self.slow_tau_ms = next(values)
+        self.core_heating_mc = next(values)
+        self.sixteenth_per_swing = next(values)  # of the hysteresis
+        self.load_share = next(values)
+        self.correlation_ms = next(values)
+        self.bias_volts = next(values)
+        self.offset_sigma = next(values)  # how far off the current sensor may be
+        self.min_volts = next(values)
+        self.max_volts = next(values)
+        self.max_discharge_rate = next(values)
+        self.max_charge_rate = next(values)
+        self.min_mc = next(values)
+        self.min_charge_mc = next(values)
+        self.max_mc = next(values)
+        self.fast_pulse_share = next(values)  # how far each pair moves in a 10 s pulse
+        self.middle_pulse_share = next(values)
+        self.slow_pulse_share = next(values)
+        self.tangent_rate = next(values)  # the saturation curve's tangent at 1C: its intercept
+        self.tangent_slope = next(values)
+        self.tangent_from_rate = next(values)  # and where it falls below the identity
+        self.taper_hours = next(values)  # the time constant of a constant-voltage charge
+        self.bleed_rate = next(values)  # what a balancing resistor draws
+        self.expected_reach = next(values)  # see travel.py; 0 if none was given
+
+
+def unpack_image(image: bytes) -> "tuple[Settings, Words, bytes]":
+    """The settings, the words and the hash. Raises ValueError unless the image is whole."""
+    if len(image) < IMAGE_HEADER_BYTES or image[:4] != IMAGE_MAGIC:
+        raise ValueError("not a table image")
+    _, version, settings, words, table_hash = struct.unpack_from(IMAGE_HEADER, image)
+    first_word = IMAGE_HEADER_BYTES + 4 * settings
+    if version > IMAGE_VERSION:
+        raise ValueError("the table image is newer than this firmware")
+    if len(image) != first_word + 2 * words + 2 or crc16(image, len(image)):
+        raise ValueError("the table image is corrupt")
+    values = array("i", image[IMAGE_HEADER_BYTES:first_word])
+    return Settings(iter(values)), array("H", image[first_word:-2]), table_hash

@@ -1,0 +1,50 @@
+"""The fixed-point gauge, run on a log in this process."""
+
+from array import array
+from collections.abc import Callable
+
+import numpy as np
+
+from bms_core import OUTPUTS, Gauge
+from hil.samples import READINGS, samples_of, soc_mpct
+from hil.trace import Trace
+from lookup_tables.cell import Cell
+from lookup_tables.logs import Log
+from lookup_tables.pack import Pack
+from lookup_tables.tables import make_image
+
+OnRows = Callable[[int], None]
+
+
+class Replayer:
+    """One gauge, for one log after another."""
+
+    def __init__(self, cell: Cell, pack: Pack | None = None) -> None:
+        self._pack = pack
+        self.gauge = Gauge(make_image(cell, pack))
+
+    def play(
+        self, log: Log, soc_pct: float | None = None, carry: bool = False, on_rows: OnRows = lambda _: None
+    ) -> Trace:
+        """With `carry`, the gauge keeps the health and consumption that earlier logs taught it."""
+        samples, gauge = samples_of(log, self._pack), self.gauge
+        if carry and samples.measured_cells == gauge.measured_cells:
+            gauge.restart(soc_mpct(soc_pct))
+        else:
+            gauge.reset(soc_mpct(soc_pct), samples.measured_cells)
+        width = len(OUTPUTS) + samples.measured_cells
+        outputs, latest, step = bytearray(), memoryview(gauge.outputs)[:width], gauge.step
+        for chunk in samples.chunks():
+            for row in chunk:
+                if samples.measured_cells:
+                    gauge.cell_mv[: samples.measured_cells] = array("i", row[READINGS:])
+                    del row[READINGS:]
+                step(*row)
+                outputs += latest
+            on_rows(len(chunk))
+        return Trace(log, np.frombuffer(outputs, np.int32).reshape(-1, width))
+
+
+def replay(cell: Cell, log: Log, pack: Pack | None = None, soc_pct: float | None = None) -> Trace:
+    """Run a new gauge on a log."""
+    return Replayer(cell, pack).play(log, soc_pct)

@@ -1,0 +1,64 @@
+"""A log as the integers that a board's sensors would give."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bms_core import MOST_CELLS
+from bms_core.sampling import LONGEST_STEP_MS
+from lookup_tables.errors import InputError, warn
+from lookup_tables.logs import Log
+from lookup_tables.pack import Pack
+
+READINGS = 6  # the arguments of Gauge.step, which come first in a row
+_LARGEST_READING = 2**30 - 1
+_ROWS_AT_ONCE = 1000
+
+
+@dataclass(frozen=True)
+class Samples:
+    rows: NDArray[np.int32]  # the readings, then each measured cell's mV
+
+    @property
+    def measured_cells(self) -> int:
+        return int(self.rows.shape[1]) - READINGS
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def chunks(self) -> Iterator[list[list[int]]]:
+        for start in range(0, len(self.rows), _ROWS_AT_ONCE):
+            yield self.rows[start : start + _ROWS_AT_ONCE].tolist()
+
+
+def samples_of(log: Log, pack: Pack | None = None) -> Samples:
+    # Rounding the times, not the steps, keeps the sum of the steps right.
+    dt_ms = np.diff(np.round(1000 * (log.time_s - log.time_s[0])), prepend=0)
+    if dt_ms.max() > LONGEST_STEP_MS:
+        warn(f"{log.name}: a gap of {dt_ms.max() / 3.6e6:.0f} h is counted as 24 h.")
+    current_ma, current_ua = np.divmod(np.round(1e6 * log.current_a), 1000)
+    speed_mm_s = np.zeros(len(log)) if log.speed_kmh is None else log.speed_kmh / 0.0036
+    columns = [dt_ms, current_ma, 1000 * log.voltage_v, 10 * log.temperature_c, speed_mm_s, current_ua]
+    if log.cell_v is not None:
+        count = log.cell_v.shape[1]
+        if count <= MOST_CELLS and count == (pack or Pack()).series:
+            columns += list(1000 * log.cell_v.T)
+        elif count > MOST_CELLS or pack is None or count < pack.series:
+            warn(f"{log.name}: its {count} cell voltages are unused: they must be the whole pack's, and at most {MOST_CELLS}.")
+        else:
+            raise InputError(f"{log.name}: it has {count} cell voltages. Give --pack {count}s.")
+    rows = np.empty((len(log), len(columns)), np.int32)
+    for index, column in enumerate(columns):
+        rows[:, index] = np.clip(np.round(column), -_LARGEST_READING, _LARGEST_READING)
+    return Samples(rows)
+
+
+def soc_mpct(soc_pct: float | None) -> int:
+    """A start SOC as the gauge takes it."""
+    if soc_pct is None:
+        return -1
+    if not 0 <= soc_pct <= 100:
+        raise InputError(f"The start SOC is {soc_pct:g}, where 0 to 100 % belongs.")
+    return round(1000 * soc_pct)

@@ -1,0 +1,48 @@
+"""What a gauge said at each row of a log, and the CSV that holds it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bms_core import OUTPUTS
+from lookup_tables.files import StrPath
+from lookup_tables.logs import Log, write_columns
+
+_THOUSANDTHS = {"mpct": "pct", "mwh": "wh", "m": "km", "ma": "a", "mw": "w"}
+
+
+@dataclass(frozen=True)
+class Trace:
+    log: Log
+    outputs: NDArray[np.int32]  # a row of Gauge.outputs for each of the log's
+
+    @property
+    def measured_cells(self) -> int:
+        return int(self.outputs.shape[1]) - len(OUTPUTS)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        """One column of the CSV, such as `soc_pct`."""
+        index, is_scaled = self._places()[column]
+        return self.outputs[:, index] / 1000 if is_scaled else self.outputs[:, index]
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._places())
+
+    def write_csv(self, path: StrPath) -> None:
+        write_columns(path, {"time_s": self.log.time_s} | {it: self[it] for it in self.columns})
+
+    def _places(self) -> dict[str, tuple[int, bool]]:
+        names = [*OUTPUTS, *(f"cell{n}_soc_mpct" for n in range(1, self.measured_cells + 1))]
+        places = {}
+        for index, name in enumerate(names):
+            if name.startswith("range") and self.log.speed_kmh is None:
+                continue
+            if name in ("weakest_cell", "balancing") and not self.measured_cells:
+                continue
+            stem, _, unit = name.rpartition("_")
+            is_scaled = unit in _THOUSANDTHS
+            places[f"{stem}_{_THOUSANDTHS[unit]}" if is_scaled else name] = index, is_scaled
+        return places

@@ -1,0 +1,122 @@
+"""Rounding the parameters into the image that bms_core.tables reads."""
+
+import hashlib
+import itertools
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+
+from bms_core import crc16
+from bms_core.energy import MOST_SOC_KNOTS
+from bms_core.fixed import ONE
+from bms_core.tables import (
+    COLDEST_KNOT_DC,
+    CURVE_WORDS,
+    IMAGE_HEADER,
+    IMAGE_MAGIC,
+    IMAGE_VERSION,
+    Settings,
+    unpack_image,
+)
+from lookup_tables.cell import Cell
+from lookup_tables.errors import InputError
+from lookup_tables.logs import Floats
+from lookup_tables.model import saturated_a
+from lookup_tables.pack import Pack
+from lookup_tables.tables.parameters import MAP_NAMES, Parameters, parameters_of
+
+_WORDS_PER_VOLT = 2**13
+_WORDS_PER_SOC = 2**15
+_WORDS_PER_RATE = 2**12
+_LARGEST_WORD = 2**16 - 1
+_WHOLE_UNITS = ("_ms", "_mc", "_reach")  # the other settings are Q24
+
+
+@dataclass(frozen=True)
+class Quantisation:
+    """The largest differences between a cell's maps and its image."""
+
+    ocv_mv: float
+    drop_at_1c_mv: float
+
+
+def make_image(cell: Cell, pack: Pack | None = None) -> bytes:
+    parameters = parameters_of(cell, pack or Pack())
+    if problem := _misfit(parameters):
+        raise InputError(f"{cell.name}: it does not fit the gauge's tables: {problem}.")
+    whole = _scales(parameters) | {
+        name: round(value if name.endswith(_WHOLE_UNITS) else value * ONE)
+        for name, value in parameters.settings.items()
+    }
+    settings = np.array([whole[name] for name in vars(Settings(itertools.repeat(0)))], "<i4")
+    parts = [_curve(parameters.knee_rate), *_knots(parameters), parameters.maps * _WORDS_PER_VOLT]
+    words = np.concatenate([np.round(part).ravel() for part in parts]).astype("<u2")
+    body = settings.tobytes() + words.tobytes()
+    digest = hashlib.sha256(body).digest()[:4]
+    header = struct.pack(
+        IMAGE_HEADER, IMAGE_MAGIC, IMAGE_VERSION, len(settings), len(words), digest
+    )
+    return header + body + crc16(header + body, len(header + body)).to_bytes(2, "big")
+
+
+def table_hash(image: bytes) -> str:
+    return unpack_image(image)[2].hex()
+
+
+def quantisation(cell: Cell, image: bytes) -> Quantisation:
+    maps = parameters_of(cell, Pack()).maps
+    words = np.array(unpack_image(image)[1][-maps.size :]).reshape(maps.shape)
+    error_mv = 1000 * np.abs(words / _WORDS_PER_VOLT - maps)
+    in_discharge = [name.startswith("r") and name != "r0_charge" for name in MAP_NAMES]
+    return Quantisation(error_mv[..., 0].max(), error_mv[..., in_discharge].sum(axis=-1).max())
+
+
+def _knots(parameters: Parameters) -> tuple[Floats, Floats]:
+    grid = parameters.grid
+    soc, temperature = grid.soc_pct / 100 * _WORDS_PER_SOC, 10 * grid.temperature_c
+    return np.round(soc), np.round(temperature) - COLDEST_KNOT_DC
+
+
+def _misfit(parameters: Parameters) -> str:
+    soc, temperature = _knots(parameters)
+    if len(soc) > MOST_SOC_KNOTS or parameters.maps.size > 60_000:
+        return f"they take at most {MOST_SOC_KNOTS} SOC knots and 6000 points in a map"
+    if np.diff(soc).min() < 1 or np.diff(temperature).min() < 1:
+        return "two knots are too close together"
+    if temperature[0] < 0 or temperature[-1] > 2500:
+        return "temperature knots must be from -100 to 150 °C"
+    if parameters.maps.max() * _WORDS_PER_VOLT > _LARGEST_WORD or parameters.maps[..., 1].max() > 1:
+        return "an OCV, or a resistance's drop at 1C, is over 8 V, or a half gap over 1 V"
+    if not 0 < parameters.settings["min_volts"] < parameters.settings["max_volts"] < 6.9:
+        return "its voltage limits must be between 0 and 6.9 V"
+    if not 0.001 <= parameters.capacity_ah <= min(16_000, 65_000 / parameters.series):
+        return "a pack holds 1 mAh to 16,000 Ah, and at most 65,000 Ah times cells in series"
+    return ""
+
+
+def _scales(parameters: Parameters) -> dict[str, int]:
+    capacity_mah = 1000 * parameters.capacity_ah
+    # Each shift takes the largest possible reading close to 2^29, for the finest product.
+    current_shift = min(29 - (32 * round(capacity_mah)).bit_length(), 20)
+    voltage_shift = 29 - (8000 * parameters.series).bit_length()
+    return {
+        "soc_knots": len(parameters.grid.soc_pct),
+        "temperature_knots": len(parameters.grid.temperature_c),
+        "series": parameters.series,
+        "capacity_mah": round(capacity_mah),
+        "current_shift": current_shift,
+        "rate_per_ma": round(ONE * ONE / capacity_mah / 2**current_shift),
+        "voltage_shift": voltage_shift,
+        "volts_per_mv": round(ONE * ONE / (1000 * parameters.series) / 2**voltage_shift),
+    }
+
+
+def _curve(knee_rate: float) -> Floats:
+    index = np.arange(CURVE_WORDS)
+    rate = 2.0 ** (index // 8 - 4) * (1 + index % 8 / 8)
+    curve = saturated_a(rate, knee_rate)
+    # Chords lie under a concave curve. Lifting their ends by the mean gap leaves no bias.
+    gap = saturated_a((rate[1:] + rate[:-1]) / 2, knee_rate) - (curve[1:] + curve[:-1]) / 2
+    lift = (np.r_[gap, gap[-1]] + np.r_[0, gap]) / 3
+    return np.minimum((curve + lift) * _WORDS_PER_RATE, _LARGEST_WORD)

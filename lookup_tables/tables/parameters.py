@@ -1,0 +1,103 @@
+"""A cell and a pack in the gauge's own units, volts and C-rate, but still in floats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lookup_tables.cell import Cell, Grid
+from lookup_tables.logs import Floats
+from lookup_tables.model import Position
+from lookup_tables.pack import Pack
+
+MAP_NAMES = (
+    "ocv", "half_gap", "floor", "r0", "r0_charge", "r_saturating", "r_fast", "r_middle", "r_slow"
+)  # fmt: skip
+PULSE_S = 10.0
+_SPARE_TAUS_S = (4.0, 60.0, 1500.0)  # for the places that a cell's pairs leave empty
+_PLACES = {0: (), 1: (1,), 2: (1, 2), 3: (0, 1, 2)}  # only the last two are states of the filter
+_DEFAULT_FLOOR_V = 0.01
+_DEFAULT_OFFSET_C_RATE = 1 / 32
+_HIGHEST_C_RATE = 30.0
+_HIGHEST_POWER_W = 1e6  # the outputs count it in mW, in 30 bits
+
+
+@dataclass(frozen=True)
+class Parameters:
+    grid: Grid  # with at least two temperatures
+    maps: Floats  # by temperature, SOC and MAP_NAMES
+    series: int
+    capacity_ah: float
+    knee_rate: float
+    settings: dict[str, float]  # under the names of bms_core.tables.Settings
+
+
+def parameters_of(cell: Cell, pack: Pack) -> Parameters:
+    capacity_ah = cell.capacity_ah * pack.parallel
+    taus_s = list(_SPARE_TAUS_S)
+    nothing = np.zeros(cell.grid.shape)
+    pair_ohm = [nothing] * 3
+    for place, pair in zip(_PLACES[len(cell.pairs)], cell.pairs, strict=True):
+        taus_s[place], pair_ohm[place] = float(np.clip(pair.tau_s, 0.01, 80_000)), pair.r_ohm
+    resistances_ohm = [
+        cell.r0_ohm,
+        cell.r0_ohm if cell.r0_charge_ohm is None else cell.r0_charge_ohm,
+        cell.saturation.r_ohm if cell.saturation else nothing,
+        *pair_ohm,
+    ]
+    floor_v = nothing + _DEFAULT_FLOOR_V if cell.noise.floor_v is None else cell.noise.floor_v
+    voltages_v = [
+        cell.ocv_v,
+        cell.hysteresis.half_gap_v if cell.hysteresis else nothing,
+        np.clip(floor_v, 0.001, 0.4),
+    ]
+    maps = np.stack(voltages_v + [it * cell.capacity_ah for it in resistances_ohm], axis=-1)
+    grid = cell.grid
+    if len(grid.temperature_c) == 1:
+        grid = Grid(grid.soc_pct, grid.temperature_c + np.array([0, 10]))
+        maps = np.repeat(maps, 2, axis=0)
+
+    knee_rate = cell.saturation.knee_a / cell.capacity_ah if cell.saturation else 1.0
+    tangent_slope = 1 / np.hypot(1, 1 / knee_rate)
+    tangent_rate = knee_rate * np.arcsinh(1 / knee_rate) - tangent_slope
+    limits, noise = cell.limits, cell.noise
+    highest_rate = min(
+        _HIGHEST_C_RATE, _HIGHEST_POWER_W / (limits.max_v * pack.series * capacity_ah)
+    )
+    offset_rate = _DEFAULT_OFFSET_C_RATE if pack.offset_a is None else pack.offset_a / capacity_ah
+    swing = cell.hysteresis.swing_pct / 100 if cell.hysteresis else 1.0
+    settings = {
+        "core_heating_mc": 1000 * np.clip(cell.core_heating_c, 0, 10),
+        "sixteenth_per_swing": 1 / (16 * max(swing, 0.002)),
+        "load_share": min(noise.load_share, 1),
+        "correlation_ms": 1000 * np.clip(noise.correlation_s, 1, 600),
+        "bias_volts": min(noise.bias_v, 0.25),
+        "offset_sigma": np.clip(offset_rate, 1e-4, 0.12),
+        "min_volts": limits.min_v,
+        "max_volts": limits.max_v,
+        "max_discharge_rate": np.clip(limits.max_discharge_a / cell.capacity_ah, 0, highest_rate),
+        "max_charge_rate": np.clip(limits.max_charge_a / cell.capacity_ah, 0, highest_rate),
+        "min_mc": 1000 * np.clip(limits.min_c, -100, 200),
+        "min_charge_mc": 1000 * np.clip(limits.min_charge_c, -100, 200),
+        "max_mc": 1000 * np.clip(limits.max_c, -100, 200),
+        "tangent_rate": tangent_rate,
+        "tangent_slope": tangent_slope,
+        "tangent_from_rate": min(tangent_rate / max(1 - tangent_slope, 1e-9), 1),
+        "taper_hours": _taper_hours(grid, maps),
+        "bleed_rate": min(pack.bleed_a / capacity_ah, 1),
+    }
+    for name, tau_s in zip(("fast", "middle", "slow"), taus_s, strict=True):
+        settings[f"{name}_tau_ms"] = 1000 * tau_s
+        settings[f"{name}_pulse_share"] = -np.expm1(-PULSE_S / tau_s)
+    metres_per_volt = 1000 * pack.series * capacity_ah / pack.wh_per_km if pack.wh_per_km else 0
+    settings["expected_reach"] = min(128 * metres_per_volt, 2**29 - 1)
+    floats = {name: float(value) for name, value in settings.items()}
+    return Parameters(grid, maps, pack.series, capacity_ah, knee_rate, floats)
+
+
+def _taper_hours(grid: Grid, maps: Floats) -> float:
+    """At a held voltage, current decays with the resistance over the slope of the OCV."""
+    at = Position(grid, np.array([90.0, 100.0]), np.array([25.0, 25.0]))
+    read = {name: at.read(maps[..., index]) for index, name in enumerate(MAP_NAMES)}
+    quick = sum(read[name][0] for name in ("r0_charge", "r_saturating", "r_fast", "r_middle"))
+    slope = max(np.diff(read["ocv"])[0] / 0.1, 0.1)
+    return float(min((quick + read["r_slow"][0] / 2) / slope, 4))
