@@ -79,7 +79,7 @@ def follow_cells(
 @hot
 def balance(c: Cells, b: Belief, step: Step, t: Settings, is_allowed: int) -> None:
     """Account for the last step's bleeding, find the weakest cell, and choose whom to bleed."""
-    bled = min(product(step.hours, t.bleed_rate), LARGEST_LEAD) if c.bleeding else 0
+    bled = min(product(step.hours, t.bleed_rate), LARGEST_LEAD)
     total = 0
     for cell in range(c.count):
         if c.bleeding >> cell & 1:

@@ -141,7 +141,9 @@ def outlook_step(
     sweep(r, load, ahead, t, words, step.temperature_mc, e.resistance)
     learn_consumption(v, e, step)
     capacity = div(ONE, ONE + b.mean[FADE])
-    energy = mul(energy_at(r, words, r.soc), capacity) if r.spare else 0
+    energy = 0
+    if r.spare:
+        energy = mul(energy_at(r, words, r.soc), capacity)
     report_health(out, e, b, t, capacity)
     report_energy(out, v, t, energy, e.soc_sigma)
     report_times(out, t, mul(r.spare, capacity), mul(r.room, capacity), load.recent)

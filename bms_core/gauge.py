@@ -53,28 +53,23 @@ class Gauge:
     def cell_soc_mpct(self, index: int) -> int:
         return self.outputs[FIRST_CELL_SOC_MPCT + index]
 
-    def reset(self, soc_mpct: int = -1, measured_cells: int = 0) -> None:
-        """Forget everything, as if the gauge were new."""
-        if not 0 <= measured_cells <= MOST_CELLS:
-            raise ValueError("at most 16 cells can be measured")
-        self.measured_cells = measured_cells
-        self._estimate = Estimate()
-        self._belief = Belief()
-        self._load = Load()
-        self._travel = Travel()
-        expect_reach(self._travel, self._settings.expected_reach)
-        self.restart(soc_mpct)
+    def reset(self, soc_mpct: int = -1, measured_cells: int = 0, carry: bool = False) -> None:
+        """Start again from the next voltage, and from `soc_mpct` unless that is negative.
 
-    def restart(self, soc_mpct: int = -1) -> None:
-        """Start again after a gap, keeping the health, the load and the consumption.
-
-        The SOC comes from the next voltage, and from `soc_mpct` unless that is negative.
+        With `carry`, the health, the load and the consumption that were learned are kept.
         """
-        if soc_mpct > 100_000:
-            raise ValueError("an SOC is at most 100,000 mpct")
-        resistance = self._estimate.resistance
-        self._estimate = Estimate()
-        self._estimate.resistance = resistance
+        if soc_mpct > 100_000 or not 0 <= measured_cells <= MOST_CELLS:
+            raise ValueError("at most 100,000 mpct and 16 measured cells")
+        self.measured_cells = measured_cells
+        estimate = Estimate()
+        if carry:
+            estimate.resistance = self._estimate.resistance
+        else:
+            self._belief = Belief()
+            self._load = Load()
+            self._travel = Travel()
+            expect_reach(self._travel, self._settings.expected_reach)
+        self._estimate: Estimate = estimate
         self._sample = Sample()
         self._step = Step()
         self._startup = Startup()

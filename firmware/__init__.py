@@ -1,3 +1,7 @@
-"""The program that runs on the board: a main loop around the gauge, and its wire protocol."""
+"""What runs on a board: the gauge behind a serial protocol."""
 
-VERSION = "0.1.0"
+from firmware.loop import load_server, main
+from firmware.protocol import Codec
+from firmware.server import Server
+
+__all__ = ["Codec", "Server", "load_server", "main"]

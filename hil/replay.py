@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from bms_core import OUTPUTS, Gauge
-from hil.samples import READINGS, samples_of, soc_mpct
+from firmware.server import READINGS
+from hil.lowering import fast_core
+from hil.samples import samples_of, soc_mpct
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Log
@@ -21,17 +23,18 @@ class Replayer:
 
     def __init__(self, cell: Cell, pack: Pack | None = None) -> None:
         self._pack = pack
-        self.gauge = Gauge(make_image(cell, pack))
+        self.gauge: Gauge = fast_core().Gauge(make_image(cell, pack))
 
     def play(
-        self, log: Log, soc_pct: float | None = None, carry: bool = False, on_rows: OnRows = lambda _: None
+        self,
+        log: Log,
+        soc_pct: float | None = None,
+        carry: bool = False,
+        on_rows: OnRows = lambda _: None,
     ) -> Trace:
         """With `carry`, the gauge keeps the health and consumption that earlier logs taught it."""
         samples, gauge = samples_of(log, self._pack), self.gauge
-        if carry and samples.measured_cells == gauge.measured_cells:
-            gauge.restart(soc_mpct(soc_pct))
-        else:
-            gauge.reset(soc_mpct(soc_pct), samples.measured_cells)
+        gauge.reset(soc_mpct(soc_pct), samples.measured_cells, carry)
         width = len(OUTPUTS) + samples.measured_cells
         outputs, latest, step = bytearray(), memoryview(gauge.outputs)[:width], gauge.step
         for chunk in samples.chunks():

@@ -8,18 +8,18 @@ from numpy.typing import NDArray
 
 from bms_core import MOST_CELLS
 from bms_core.sampling import LONGEST_STEP_MS
+from firmware.server import READINGS
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import Log
 from lookup_tables.pack import Pack
 
-READINGS = 6  # the arguments of Gauge.step, which come first in a row
 _LARGEST_READING = 2**30 - 1
 _ROWS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
 class Samples:
-    rows: NDArray[np.int32]  # the readings, then each measured cell's mV
+    rows: NDArray[np.int32]  # the arguments of Gauge.step, then each measured cell's mV
 
     @property
     def measured_cells(self) -> int:
@@ -40,13 +40,23 @@ def samples_of(log: Log, pack: Pack | None = None) -> Samples:
         warn(f"{log.name}: a gap of {dt_ms.max() / 3.6e6:.0f} h is counted as 24 h.")
     current_ma, current_ua = np.divmod(np.round(1e6 * log.current_a), 1000)
     speed_mm_s = np.zeros(len(log)) if log.speed_kmh is None else log.speed_kmh / 0.0036
-    columns = [dt_ms, current_ma, 1000 * log.voltage_v, 10 * log.temperature_c, speed_mm_s, current_ua]
+    columns = [
+        dt_ms,
+        current_ma,
+        1000 * log.voltage_v,
+        10 * log.temperature_c,
+        speed_mm_s,
+        current_ua,
+    ]
     if log.cell_v is not None:
-        count = log.cell_v.shape[1]
-        if count <= MOST_CELLS and count == (pack or Pack()).series:
+        count, series = log.cell_v.shape[1], (pack or Pack()).series
+        if count <= MOST_CELLS and count == series:
             columns += list(1000 * log.cell_v.T)
-        elif count > MOST_CELLS or pack is None or count < pack.series:
-            warn(f"{log.name}: its {count} cell voltages are unused: they must be the whole pack's, and at most {MOST_CELLS}.")
+        elif count > MOST_CELLS or count < series:
+            warn(
+                f"{log.name}: its {count} cell voltages are unused. "
+                f"They must be the whole pack's, and at most {MOST_CELLS}."
+            )
         else:
             raise InputError(f"{log.name}: it has {count} cell voltages. Give --pack {count}s.")
     rows = np.empty((len(log), len(columns)), np.int32)

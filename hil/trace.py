@@ -31,6 +31,13 @@ class Trace:
     def columns(self) -> list[str]:
         return list(self._places())
 
+    def summary(self) -> str:
+        soc_pct, sigma_pct = self["soc_pct"], self["soc_sigma_pct"]
+        text = f"SOC from {soc_pct[0]:.1f} to {soc_pct[-1]:.1f} ± {sigma_pct[-1]:.1f} %"
+        if self.measured_cells:
+            text += f", cell {self['weakest_cell'][-1]} is the weakest"
+        return text
+
     def write_csv(self, path: StrPath) -> None:
         write_columns(path, {"time_s": self.log.time_s} | {it: self[it] for it in self.columns})
 

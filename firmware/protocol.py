@@ -1,0 +1,116 @@
+"""Frames on the wire, for both ends. docs/protocol.md describes them byte by byte."""
+
+from array import array
+
+from bms_core import crc16, hot
+
+PROTOCOL_VERSION = 1
+
+# A reply has its request's kind plus REPLY, or else is a REFUSAL with the reason as text.
+HELLO = 1
+START = 2
+SAMPLE = 3
+REPLY = 0x80
+REFUSAL = 0xFF
+
+HEADER_BYTES = 4  # version, kind, and a 16-bit sequence number
+CRC_BYTES = 2
+LONGEST_FRAME = 200
+
+FLAG = 0x7E
+ESCAPE = 0x7D
+FLIP = 0x20
+LAST_CONTROL = 0x13  # 1 to here would drive the REPL, or be changed by a terminal
+
+
+class Codec:
+    """Buffers for one frame each way. Nothing is allocated after the constructor."""
+
+    def __init__(self) -> None:
+        self.incoming = bytearray(LONGEST_FRAME)
+        self.outgoing = bytearray(LONGEST_FRAME)  # write a payload here, after the header
+        self.wire = bytearray(2 * LONGEST_FRAME + 2)
+        self._length = 0
+        self._flip = 0
+
+    def take(self, byte: int) -> int:
+        """Returns the payload's length once a byte ends a sound frame in `incoming`, or else -1."""
+        length = self._length
+        if byte == FLAG:
+            self._length = 0
+            self._flip = 0
+            if HEADER_BYTES + CRC_BYTES <= length <= LONGEST_FRAME and not crc16(
+                self.incoming, length
+            ):
+                return length - HEADER_BYTES - CRC_BYTES
+        elif byte == ESCAPE:
+            self._flip = FLIP
+        elif length < LONGEST_FRAME:
+            self.incoming[length] = byte ^ self._flip
+            self._length = length + 1
+            self._flip = 0
+        else:
+            self._length = LONGEST_FRAME + 1
+        return -1
+
+    def version(self) -> int:
+        return self.incoming[0]
+
+    def kind(self) -> int:
+        return self.incoming[1]
+
+    def sequence(self) -> int:
+        return self.incoming[2] | self.incoming[3] << 8
+
+    def put_bytes(self, payload: bytes) -> int:
+        self.outgoing[HEADER_BYTES : HEADER_BYTES + len(payload)] = payload
+        return len(payload)
+
+    def seal(self, kind: int, sequence: int, payload_length: int) -> int:
+        """Frame the payload in `outgoing`. Returns how many bytes of `wire` to send."""
+        frame = self.outgoing
+        frame[0] = PROTOCOL_VERSION
+        frame[1] = kind
+        frame[2] = sequence & 0xFF
+        frame[3] = sequence >> 8
+        length = HEADER_BYTES + payload_length
+        crc = crc16(frame, length)
+        frame[length] = crc >> 8
+        frame[length + 1] = crc & 0xFF
+        return _stuff(frame, length + CRC_BYTES, self.wire)
+
+
+@hot
+def _stuff(frame: bytearray, length: int, wire: bytearray) -> int:
+    wire[0] = FLAG
+    end = 1
+    for index in range(length):
+        byte = frame[index]
+        if (byte and byte <= LAST_CONTROL) or byte == ESCAPE or byte == FLAG:  # noqa: SIM109
+            wire[end] = ESCAPE
+            end += 1
+            byte ^= FLIP
+        wire[end] = byte
+        end += 1
+    wire[end] = FLAG
+    return end + 1
+
+
+@hot
+def get_ints(frame: bytearray, first: int, count: int, ints: "array[int]") -> None:
+    """Read some of a payload's 32-bit integers, held within 30 bits so that none is allocated."""
+    at = HEADER_BYTES + 4 * first
+    for index in range(count):
+        top = (frame[at + 3] ^ 128) - 128
+        ints[index] = (max(min(top, 63), -63) << 24) + (
+            frame[at + 2] << 16 | frame[at + 1] << 8 | frame[at]
+        )
+        at += 4
+
+
+@hot
+def put_ints(frame: bytearray, count: int, ints: "array[int]") -> int:
+    """Write a payload of 32-bit integers, and return its length."""
+    for index in range(4 * count):
+        frame[HEADER_BYTES + index] = ints[index >> 2] >> 8 * (index & 3) & 0xFF
+    return 4 * count

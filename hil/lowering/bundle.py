@@ -1,0 +1,81 @@
+"""A package or module as one syntax tree, with its constants written in and its typing left out."""
+
+import ast
+import importlib
+import inspect
+from collections.abc import Callable, Mapping
+
+
+class LoweringError(Exception):
+    """The device source breaks one of the rules in docs/speed.md."""
+
+
+class Substitute(ast.NodeTransformer):
+    """Replaces names with expressions."""
+
+    def __init__(self, values: Mapping[str, ast.expr]) -> None:
+        self._values = values
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return expression(ast.unparse(self._values[node.id])) if node.id in self._values else node
+
+
+def expression(source: str) -> ast.expr:
+    return ast.parse(source, mode="eval").body
+
+
+def statements(source: str) -> list[ast.stmt]:
+    return ast.parse(source).body
+
+
+def is_marked(node: ast.AST, mark: str) -> bool:
+    return isinstance(node, ast.FunctionDef) and mark in map(ast.unparse, node.decorator_list)
+
+
+def bundle(name: str) -> ast.Module:
+    """Join a module with whatever it imports from beneath itself."""
+    body: list[ast.stmt] = []
+    _gather(name, name, set(), body)
+    names = [it.name for it in body if isinstance(it, ast.FunctionDef | ast.ClassDef)]
+    if twice := {it for it in names if names.count(it) > 1}:
+        raise LoweringError(f"{name} defines {sorted(twice)} twice")
+    module = importlib.import_module(name)
+    for public in getattr(module, "__all__", constants_of(name)):
+        if isinstance(value := getattr(module, public), int):
+            body += statements(f"{public} = {value}")
+    return ast.Module(body, [])
+
+
+def constants_of(name: str) -> dict[str, ast.expr]:
+    members = vars(importlib.import_module(name)).items()
+    return {key: ast.Constant(it) for key, it in members if key.isupper() and type(it) is int}
+
+
+def _gather(root: str, name: str, seen: set[str], body: list[ast.stmt]) -> None:
+    seen.add(name)
+    constants = constants_of(name)
+    for node in statements(inspect.getsource(importlib.import_module(name))):
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(root + "."):
+            if node.module and node.module not in seen:
+                _gather(root, node.module, seen, body)
+        elif not _is_dead(node, constants):
+            body.append(Substitute(constants).visit(node))
+
+
+def _is_dead(node: ast.stmt, constants: Mapping[str, ast.expr]) -> bool:
+    match node:
+        case ast.Assign(targets=[ast.Name(id=name)]):
+            return name in constants or name in ("__all__", "TYPE_CHECKING")
+        case ast.If(test=test):
+            return "TYPE_CHECKING" in ast.unparse(test)
+    return isinstance(node, ast.Expr)  # a docstring
+
+
+def rewrite_blocks(node: ast.AST, rewrite: Callable[[ast.stmt], list[ast.stmt]]) -> None:
+    """Replace each statement beneath a node, the innermost first."""
+    for field in ("body", "orelse"):
+        block = getattr(node, field, None)
+        if isinstance(block, list):
+            for statement in block:
+                rewrite_blocks(statement, rewrite)
+            setattr(node, field, [new for statement in block for new in rewrite(statement)])
