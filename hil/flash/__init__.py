@@ -1,0 +1,7 @@
+"""Installing the firmware and the tables on a MicroPython board."""
+
+from hil.flash.builds import Engine
+from hil.flash.install import Installed, flash
+from hil.flash.repl import Repl
+
+__all__ = ["Engine", "Installed", "Repl", "flash"]

@@ -1,0 +1,79 @@
+"""The device code as files for one board, in each form that it may take."""
+
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+from pathlib import Path
+
+import mpy_cross
+
+import bms_core
+import firmware
+from hil.lowering import viper_source
+
+_PACKAGES = (bms_core, firmware)
+_MPY_VERSION = 6
+_NATIVE_SUBVERSION = 3
+# By the number in sys.implementation._mpy.
+_ARCHITECTURES = (
+    None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensa",
+    "xtensawin", "rv32imc",
+)  # fmt: skip
+
+
+class Engine(StrEnum):
+    """The forms of the device code, fastest first."""
+
+    VIPER = "viper"
+    BYTECODE = "bytecode"
+    SOURCE = "source"
+
+
+@dataclass(frozen=True)
+class Board:
+    mpy: int  # its sys.implementation._mpy, or 0 if it loads no .mpy files
+
+    @property
+    def architecture(self) -> str | None:
+        number = self.mpy >> 10 & 15
+        is_ours = self.mpy & 0x3FF == _NATIVE_SUBVERSION << 8 | _MPY_VERSION
+        return _ARCHITECTURES[number] if is_ours and number < len(_ARCHITECTURES) else None
+
+    @property
+    def engines(self) -> list[Engine]:
+        takes = {Engine.VIPER: self.architecture, Engine.BYTECODE: self.mpy & 0xFF == _MPY_VERSION}
+        return [engine for engine in Engine if takes.get(engine, True)]
+
+
+@cache
+def build(engine: Engine, board: Board) -> dict[str, bytes]:
+    """The files of both packages, by their paths on the board."""
+    if engine == Engine.VIPER:
+        is_64_bit = board.architecture == "x64"
+        return {
+            f"{it.__name__}.mpy": compile_mpy(
+                viper_source(it.__name__, is_64_bit), it.__name__, board.architecture
+            )
+            for it in _PACKAGES
+        }
+    sources = {
+        f"{package.__name__}/{path.stem}": path.read_text(encoding="utf-8")
+        for package in _PACKAGES
+        for path in sorted(Path(package.__path__[0]).glob("*.py"))
+    }
+    if engine == Engine.SOURCE:
+        return {f"{name}.py": source.encode() for name, source in sources.items()}
+    del sources["bms_core/wide"]  # only CPython imports it
+    return {f"{name}.mpy": compile_mpy(source, name) for name, source in sources.items()}
+
+
+def compile_mpy(source: str, name: str, architecture: str | None = None) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "module.py")
+        path.write_text(source, encoding="utf-8")
+        # Line numbers would point into generated source, so they are left out of it.
+        flags = [f"-march={architecture}", "-O3"] if architecture else []
+        subprocess.run([mpy_cross.mpy_cross, *flags, "-s", f"{name}.py", path], check=True)
+        return path.with_suffix(".mpy").read_bytes()

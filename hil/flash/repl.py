@@ -1,0 +1,89 @@
+"""A board's raw REPL, through mpremote, with errors that name the port."""
+
+import hashlib
+import io
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
+from typing import Any, Self
+
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+from hil.link import BAUD_RATE, DEFAULT_TIMEOUT_S, open_port
+from lookup_tables.errors import InputError
+
+
+class BoardError(InputError):
+    """Code raised an exception on the board."""
+
+
+class Repl:
+    def __init__(self, port: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
+        self.port = port
+        self._timeout_s = timeout_s
+        open_port(port, timeout_s).close()  # mpremote does not say why a port fails to open
+        self._transport = self._call(SerialTransport, port, BAUD_RATE, 0, True, min(timeout_s, 2))
+        self._transport.serial.write_timeout = timeout_s
+
+    def __enter__(self) -> Self:
+        try:
+            self.reset()
+        except BaseException:
+            self._transport.serial.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Restart the board into its main.py."""
+        with suppress(OSError):
+            self._transport.exit_raw_repl()
+            self._transport.serial.write(b"\x04")
+            self._transport.read_until(1, b"soft reboot", timeout_overall=min(self._timeout_s, 1))
+        self._transport.serial.close()
+
+    def reset(self) -> None:
+        """Empty the board's memory, and stay in the REPL."""
+        self._call(self._transport.enter_raw_repl, True, self._timeout_s)
+
+    def run(self, code: str, timeout_s: float | None = None) -> str:
+        """Run code on the board, and return what it printed."""
+        output, error = self._call(self._transport.exec_raw, code, timeout_s or self._timeout_s)
+        if error:
+            raise self._board_error(error.decode(errors="replace"))
+        return str(output.decode(errors="replace").strip())
+
+    def exists(self, path: str) -> bool:
+        return bool(self._call(self._transport.fs_exists, path))
+
+    def read(self, path: str) -> bytes:
+        return bytes(self._call(self._transport.fs_readfile, path, 1024))
+
+    def write(self, path: str, content: bytes) -> None:
+        """Write a file, and check its hash."""
+        folder = path.rpartition("/")[0]
+        if folder and not self.exists(folder):
+            self._call(self._transport.fs_mkdir, folder)
+        self._call(self._transport.fs_writefile, path, content, 512)
+        if (
+            self._call(self._transport.fs_hashfile, path, "sha256", 1024)
+            != hashlib.sha256(content).digest()
+        ):
+            raise InputError(f"{self.port}: {path} reads back differently. Flash again.")
+
+    def _board_error(self, traceback: str) -> BoardError:
+        last_line = traceback.strip().splitlines()[-1]
+        return BoardError(f"{self.port}: the board raised {last_line!a}.")
+
+    def _call(self, function: Callable[..., Any], *arguments: object) -> Any:  # noqa: ANN401
+        try:
+            with redirect_stdout(io.StringIO()):  # mpremote prints whatever it could not parse
+                return function(*arguments)
+        except TransportExecError as error:
+            raise self._board_error(error.error_output) from None
+        except TransportError:
+            raise InputError(
+                f"{self.port}: no answer from a MicroPython REPL in {self._timeout_s:g} s. "
+                "Is it the right port, and is MicroPython installed?"
+            ) from None
+        except OSError as error:
+            raise InputError(f"{self.port}: {error}. Check the cable and the free space.") from None

@@ -1,0 +1,124 @@
+// Start-up, the serial port, the clock and the REPL, for QEMU's mps2-an385.
+#include "py/compile.h"
+#include "py/gc.h"
+#include "py/mphal.h"
+#include "py/runtime.h"
+#include "py/stackctrl.h"
+#include "shared/readline/readline.h"
+#include "shared/runtime/gchelper.h"
+#include "shared/runtime/pyexec.h"
+
+#define REGISTER(address) (*(volatile uint32_t *)(address))
+#define UART_DATA REGISTER(0x40004000)
+#define UART_STATE REGISTER(0x40004004)
+#define UART_CONTROL REGISTER(0x40004008)
+#define UART_CLEAR REGISTER(0x4000400C)
+#define UART_DIVIDER REGISTER(0x40004010)
+#define COUNTER REGISTER(0x40028018)
+#define COUNTER_PRESCALE REGISTER(0x4002801C)
+#define INTERRUPT_ENABLE REGISTER(0xE000E100)
+
+extern char stack_top;
+static char heap[192 * 1024] __attribute__((aligned(16))); // about what a Pico has
+static volatile uint8_t received[4096];
+static volatile size_t put, taken;
+
+static void on_receive(void) {
+    UART_CLEAR = 2;
+    while (UART_STATE & 2) {
+        int byte = UART_DATA;
+        if (byte == mp_interrupt_char) {
+            mp_sched_keyboard_interrupt();
+        } else if (put - taken < sizeof received) {
+            received[put++ % sizeof received] = byte;
+        }
+    }
+}
+
+int mp_hal_stdin_rx_chr(void) {
+    while (put == taken) {
+        mp_handle_pending(true);
+        __asm volatile ("cpsid i"); // or a byte could arrive between the test and the sleep
+        if (put == taken && MP_STATE_THREAD(mp_pending_exception) == MP_OBJ_NULL) {
+            __asm volatile ("wfi");
+        }
+        __asm volatile ("cpsie i");
+    }
+    return received[taken++ % sizeof received];
+}
+
+uintptr_t mp_hal_stdio_poll(uintptr_t flags) {
+    return flags & (put == taken ? 4 : 5);
+}
+
+mp_uint_t mp_hal_stdout_tx_strn(const char *text, size_t length) {
+    for (size_t index = 0; index < length; index++) {
+        while (UART_STATE & 1) {
+        }
+        UART_DATA = text[index];
+    }
+    return length;
+}
+
+static mp_obj_t ticks_us(void) {
+    return MP_OBJ_NEW_SMALL_INT(COUNTER & 0x3FFFFFFF);
+}
+static MP_DEFINE_CONST_FUN_OBJ_0(ticks_us_obj, ticks_us);
+
+static mp_obj_t ticks_diff(mp_obj_t end, mp_obj_t start) {
+    return MP_OBJ_NEW_SMALL_INT((int32_t)((uint32_t)(mp_obj_get_int(end) - mp_obj_get_int(start)) << 2) >> 2);
+}
+static MP_DEFINE_CONST_FUN_OBJ_2(ticks_diff_obj, ticks_diff);
+
+static const mp_rom_map_elem_t time_names[] = {
+    { MP_ROM_QSTR(MP_QSTR_ticks_us), MP_ROM_PTR(&ticks_us_obj) },
+    { MP_ROM_QSTR(MP_QSTR_ticks_diff), MP_ROM_PTR(&ticks_diff_obj) },
+};
+static MP_DEFINE_CONST_DICT(time_globals, time_names);
+const mp_obj_module_t time_module = { { &mp_type_module }, (mp_obj_dict_t *)&time_globals };
+MP_REGISTER_MODULE(MP_QSTR_time, time_module);
+
+void gc_collect(void) {
+    gc_collect_start();
+    gc_helper_collect_regs_and_stack();
+    gc_collect_end();
+}
+
+static void halt(void) {
+    mp_hal_stdout_tx_str("FATAL\r\n");
+    for (;;) {
+        __asm volatile ("wfi");
+    }
+}
+
+void nlr_jump_fail(void *value) {
+    halt();
+    __builtin_unreachable();
+}
+
+static void reset(void) {
+    COUNTER_PRESCALE = 24; // 25 MHz to 1 MHz
+    UART_DIVIDER = 16;
+    UART_CONTROL = 1 | 2 | 8; // send, receive, and interrupt on receiving
+    INTERRUPT_ENABLE = 1;
+    (void)UART_DATA; // tells QEMU to send what has been waiting
+    mp_stack_set_top(&stack_top);
+    mp_stack_set_limit(8 * 1024); // as on a Pico
+    for (;;) {
+        gc_init(heap, heap + sizeof heap);
+        mp_init();
+        readline_init0();
+        pyexec_file_if_exists("boot.py");
+        if (pyexec_mode_kind == PYEXEC_MODE_FRIENDLY_REPL) {
+            pyexec_file_if_exists("main.py");
+        }
+        while (!(pyexec_mode_kind == PYEXEC_MODE_RAW_REPL ? pyexec_raw_repl() : pyexec_friendly_repl())) {
+        }
+        mp_hal_stdout_tx_str("MPY: soft reboot\r\n");
+        mp_deinit();
+    }
+}
+
+__attribute__((section(".vectors"), used)) static void *const vectors[17] = {
+    &stack_top, reset, halt, halt, [16] = on_receive,
+};
