@@ -23,7 +23,10 @@ class Load:
         self.recent = 0  # the last minute's mean rate, whatever went on
         self.mean = FIRST_RATE  # over a quarter of an hour of use
         self.typical = FIRST_RATE  # the rate at which the last sixteenth of the charge left
-        self.peak = FIRST_RATE
+        self.seen_peak = FIRST_RATE
+        self.peak = FIRST_RATE  # to expect, which is more than that while the load is new
+        self.swing = 0  # how far the rate strays from the last minute's mean
+        self.novelty = ONE  # fades over the first eighth of a charge
         self.pause_ms = 0
 
 
@@ -49,10 +52,16 @@ def watch_load(load: Load, e: Estimate, step: Step) -> None:
         load.pause_ms = 0
         used = max(e.travel, 0)
         load.typical += mul(rate - load.typical, min(used, ONE // 16) << 4)
-        load.peak = max(load.peak - mul(load.peak, used), rate)
+        load.seen_peak = max(load.seen_peak - mul(load.seen_peak, min(2 * used, ONE)), rate)
+        load.novelty -= mul(load.novelty, min(used, ONE // 8) << 3)
     else:
         load.pause_ms = min(load.pause_ms + step.dt_ms, LONGEST_PAUSE_MS)
     if load.pause_ms < LONGEST_PAUSE_MS:
+        stray = min(abs(rate - load.recent), 2 * ONE - 1)
+        load.swing += mul(stray - load.swing, min(step.hours, ONE // 32) << 5)
+        highest = min(load.seen_peak + 8 * mul(load.swing, load.novelty), 16 * ONE)
+        # Peaks are brief and far apart, so the cell gets some way past the first that it fails.
+        load.peak = highest - (max(highest - load.typical, 0) >> 2)
         load.mean = max(load.mean + mul(rate - load.mean, min(step.hours << 1, ONE // 2) << 1), 0)
 
 
@@ -70,7 +79,7 @@ def sweep(
     volts = rested - product(at.r_middle, load.mean) - instant_drop(at, words, load.typical)
     volts = max(volts - product(at.r_fast, load.typical), t.min_volts)
     margin = rested - product(at.r_middle, load.typical) - instant_drop(at, words, load.peak)
-    margin = max(margin - product(at.r_fast >> 1, load.peak) - t.min_volts, -4 * ONE)
+    margin = max(margin - product(at.r_fast, load.peak) - t.min_volts, -4 * ONE)
     if knot == 0:
         r.next_cutoff_soc = 0
     else:

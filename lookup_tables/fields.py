@@ -2,11 +2,14 @@
 
 import difflib
 import math
+import tomllib
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from lookup_tables.errors import InputError
+from lookup_tables.files import decode, read_bytes
 from lookup_tables.logs import Floats
 
 
@@ -96,3 +99,10 @@ class Fields:
             raise self.error(key, f"is not a known key. {hint}")
         for child in self._children:
             child.refuse_the_rest()
+
+
+def read_toml(path: Path) -> Fields:
+    try:
+        return Fields(tomllib.loads(decode(read_bytes(path))), str(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}.") from None

@@ -1,7 +1,7 @@
 """Identification: fit a cell's model, and its error, to cycler logs."""
 
 from lookup_tables.identify.fit import STEPS, Fit, identify
-from lookup_tables.identify.recipe import Entry, Recipe, read_recipe
+from lookup_tables.identify.recipe import Entry, Recipe, read_recipe, recipe_for
 from lookup_tables.identify.records import Source
 
-__all__ = ["STEPS", "Entry", "Fit", "Recipe", "Source", "identify", "read_recipe"]
+__all__ = ["STEPS", "Entry", "Fit", "Recipe", "Source", "identify", "read_recipe", "recipe_for"]

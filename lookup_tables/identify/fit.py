@@ -48,6 +48,11 @@ def identify(
     if pairs not in range(MAX_PAIRS + 1):
         raise InputError(f"A cell has 0 to {MAX_PAIRS} RC pairs, not {pairs}.")
     cell_limits = replace(_limits_seen(sources, capacity_ah), **(limits or {}))
+    if not 0 < cell_limits.min_v < cell_limits.max_v < 7:
+        raise InputError(
+            f"The voltage limits are {cell_limits.min_v:g} and {cell_limits.max_v:g} V, "
+            "where two rising values from 0 to 7 V belong. Give --min-v and --max-v."
+        )
     records = make_records(sources, capacity_ah, cell_limits.max_v)
     _check_coverage(records)
     cell = first_guess(records, capacity_ah, pairs, cell_limits)

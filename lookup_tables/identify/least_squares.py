@@ -31,6 +31,7 @@ _SHIFT_PCT = 10.0  # a start SOC moves by this much for a whole turn
 _NUDGE = 0.01
 _TYPICAL_PULSE_S = 300.0
 _OUTLIER_SIGMAS = 2.0
+_NEAR_EMPTY_PCT = 10.0
 
 
 class Step:
@@ -99,6 +100,12 @@ class Step:
         mix, lowest = np.eye(width), np.zeros(width)
         rows, knots = self._cell.grid.shape
         mix[self._places[OCV], self._places[OCV]] = np.kron(np.eye(rows), np.tri(knots))
+        # Few logs come near empty under load, so there a resistance may only rise as SOC falls.
+        rising = np.eye(len(COARSE_KNOTS_PCT))
+        count = np.count_nonzero(COARSE_KNOTS_PCT <= _NEAR_EMPTY_PCT)
+        rising[:count, :count] = np.tri(count).T
+        for name in self._grids.keys() - {OCV, HYSTERESIS}:
+            mix[self._places[name], self._places[name]] = np.kron(np.eye(rows), rising)
         turns = np.arange(self._first_turn, width)
         lowest[turns] = -_LARGEST_TURN
         for turn, knob in zip(turns, self._knobs, strict=False):

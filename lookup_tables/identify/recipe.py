@@ -2,20 +2,20 @@
 
 import glob
 import os
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 from lookup_tables.cell import MAX_PAIRS, Limits
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields
-from lookup_tables.files import StrPath, decode, read_bytes
+from lookup_tables.fields import Fields, read_toml
+from lookup_tables.files import StrPath
 from lookup_tables.identify.fit import Fit, identify
 from lookup_tables.identify.records import Source
 from lookup_tables.logs import read_log
 
 VERSION = 1
+_LOG_ENDINGS = (".csv", ".mat", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,33 @@ class Recipe:
         return replace(fit, cell=replace(fit.cell, name=self.name, credit=self.credit))
 
 
+def recipe_for(paths: list[Path], name: str, temperature_c: float | None = None) -> Recipe:
+    """The recipe in one .toml file, or else one that lists these logs and folders of logs."""
+    if any(path.suffix.lower() == ".toml" for path in paths):
+        if len(paths) > 1:
+            raise InputError("A recipe lists its own logs, so give it alone.")
+        recipe = read_recipe(paths[0])
+    else:
+        recipe = Recipe(name, [Entry(file) for path in paths for file in _files_in(path)])
+    entries = [
+        replace(it, temperature_c=temperature_c) if it.temperature_c is None else it
+        for it in recipe.entries
+    ]
+    return replace(recipe, entries=entries)
+
+
+def _files_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    files = sorted(it for it in path.glob("[!.]*") if it.suffix.lower() in _LOG_ENDINGS)
+    if not files:
+        raise InputError(f"{path}: no file in this folder ends in {', '.join(_LOG_ENDINGS)}.")
+    return files
+
+
 def read_recipe(path: StrPath) -> Recipe:
     path = Path(path)
-    try:
-        top = Fields(tomllib.loads(decode(read_bytes(path))), str(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}.") from None
+    top = read_toml(path)
     top.check_version(VERSION, default=VERSION)
     folder = Path(os.path.expandvars(top.text("folder", "."))).expanduser()
     limits = top.table("limits") or Fields({}, "")
