@@ -1,0 +1,40 @@
+"""A simulated cell that keeps its state from one stretch of current to the next."""
+
+import numpy as np
+
+from lookup_tables.cell import Cell
+from lookup_tables.logs import Floats, Log
+from lookup_tables.model import Response, lag, respond
+
+# Fitted to the case temperature of the Panasonic cell in its test chamber.
+HEATING_C_PER_W_PER_AH = 21.0
+THERMAL_TAU_S = 500.0
+
+
+class PlantCell:
+    def __init__(self, cell: Cell, soc_pct: float, ambient_c: float = 25.0) -> None:
+        self.cell = cell
+        self.soc_pct = soc_pct
+        self.ambient_c = ambient_c
+        self.temperature_c = ambient_c
+        self._last: Response | None = None
+
+    def preview(self, current_a: Floats, dt_s: float) -> tuple[Response, Floats]:
+        """The response to these currents and the temperature at each, leaving the state alone."""
+        current_a = np.r_[0, current_a]  # the model wants the last moment repeated
+        time_s = dt_s * np.arange(len(current_a))
+        log = Log("", time_s, current_a, 0 * time_s, np.full(len(time_s), self.temperature_c))
+        soc_pct = self.soc_pct - 100 * log.counted_ah / self.cell.capacity_ah
+        for _ in range(2):  # heat depends only weakly on the temperature that it causes
+            response = respond(self.cell, log, soc_pct, self._last)
+            loss_w = np.abs((response.open_circuit_v - response.voltage_v) * current_a)
+            settled_c = self.ambient_c + HEATING_C_PER_W_PER_AH * loss_w / self.cell.capacity_ah
+            log.temperature_c[:] = lag(settled_c, log.dt_s / THERMAL_TAU_S, self.temperature_c)
+        return Response(*(it[1:] for it in vars(response).values())), log.temperature_c[1:]
+
+    def carry(self, current_a: Floats, dt_s: float) -> tuple[Response, Floats]:
+        """The same, but the cell is left as the last of them leaves it."""
+        response, temperature_c = self.preview(current_a, dt_s)
+        self._last = response
+        self.soc_pct, self.temperature_c = response.soc_pct[-1], temperature_c[-1]
+        return response, temperature_c
