@@ -6,7 +6,7 @@ Energy is in volts times rated capacity.
 
 from bms_core.estimator import Estimate
 from bms_core.fixed import ONE, TYPE_CHECKING, clamp, div, hot, mul, product
-from bms_core.model import Point, instant_drop, look_up, set_temperature
+from bms_core.model import Point, instant_drop, lasting_drop, look_up, set_temperature
 from bms_core.sampling import Step
 from bms_core.tables import CURVE_WORDS, Settings
 
@@ -74,11 +74,13 @@ def sweep(
     soc = words[CURVE_WORDS + knot] << 9
     if knot == 0:
         set_temperature(at, t, words, case_mc)
-    look_up(at, t, words, soc, resistance)
-    rested = at.ocv - at.half_gap - product(at.r_slow >> 1, load.mean)
-    volts = rested - product(at.r_middle, load.mean) - instant_drop(at, words, load.typical)
+    look_up(at, t, words, soc, product(at.depletion, load.typical + load.mean >> 1), resistance)
+    rested = at.ocv - at.half_gap - lasting_drop(t, words, at.r_slow, load.mean - (load.mean >> 2))
+    volts = rested - lasting_drop(t, words, at.r_middle, load.mean)
+    volts -= instant_drop(at, words, load.typical)
     volts = max(volts - product(at.r_fast, load.typical), t.min_volts)
-    margin = rested - product(at.r_middle, load.typical) - instant_drop(at, words, load.peak)
+    margin = rested - lasting_drop(t, words, at.r_middle, load.typical)
+    margin -= instant_drop(at, words, load.peak)
     margin = max(margin - product(at.r_fast, load.peak) - t.min_volts, -4 * ONE)
     if knot == 0:
         r.next_cutoff_soc = 0

@@ -19,6 +19,7 @@ from bms_core.model import (
     Point,
     core_temperature_mc,
     instant_drop,
+    lasting_drop,
     look_up,
     open_circuit,
     set_temperature,
@@ -55,6 +56,11 @@ class Estimate:
         self.carry = 0  # Q32: what is counted but too small to be in the SOC yet
         self.instant = 0  # volts
         self.fast = 0
+        self.middle_rate = 0  # in each slower pair's resistor, within ±16
+        self.slow_rate = 0
+        self.middle = 0  # the volts that follow from that alone, if the pairs saturate
+        self.slow = 0
+        self.lead = 0  # the SOC that the surface is ahead by
         self.branch = 0  # -1 on the discharge curve, +1 on the charge curve
         self.overpotential = 0  # its size
         self.noise = 0  # one sigma of the model's voltage
@@ -78,6 +84,28 @@ def _count(e: Estimate, step: Step, pace: int) -> int:
 
 
 @hot
+def _polarise(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "Words") -> None:
+    e.instant = instant_drop(at, words, e.rate)
+    e.fast += mul(product(at.r_fast, e.rate) - e.fast, step.fast_share)
+    rate = clamp(e.rate, -16 * ONE + 1, 16 * ONE - 1)
+    e.middle_rate += mul(rate - e.middle_rate, step.middle_share)
+    e.slow_rate += mul(rate - e.slow_rate, step.slow_share)
+    if t.pairs_saturate:
+        # What the filter has added to a pair fades, and the rest follows the pair's current.
+        middle = lasting_drop(t, words, at.r_middle, e.middle_rate)
+        slow = lasting_drop(t, words, at.r_slow, e.slow_rate)
+        b.mean[MIDDLE] += middle - e.middle - mul(b.mean[MIDDLE] - e.middle, step.middle_share)
+        b.mean[SLOW] += slow - e.slow - mul(b.mean[SLOW] - e.slow, step.slow_share)
+        e.middle = middle
+        e.slow = slow
+        b.mean[MIDDLE] = clamp(b.mean[MIDDLE], -4 * ONE, 4 * ONE)
+        b.mean[SLOW] = clamp(b.mean[SLOW], -4 * ONE, 4 * ONE)
+    else:
+        b.mean[MIDDLE] += mul(product(at.r_middle, e.rate) - b.mean[MIDDLE], step.middle_share)
+        b.mean[SLOW] += mul(product(at.r_slow, e.rate) - b.mean[SLOW], step.slow_share)
+
+
+@hot
 def predict(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "Words") -> None:
     rate = clamp(step.rate - b.mean[OFFSET], -LARGEST, LARGEST)
     travel = _count(e, step, clamp(rate + mul(rate >> 1, b.mean[FADE] << 1), -LARGEST, LARGEST))
@@ -85,12 +113,10 @@ def predict(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "
     e.travel = travel
     b.mean[SOC] = clamp(b.mean[SOC] - travel, 0, ONE)
     set_temperature(at, t, words, core_temperature_mc(t, step.temperature_mc, step.rate))
-    look_up(at, t, words, b.mean[SOC], e.resistance)
+    e.lead += mul(product(at.depletion, rate) - e.lead, step.depletion_share)
+    look_up(at, t, words, b.mean[SOC], e.lead, e.resistance)
 
-    e.instant = instant_drop(at, words, rate)
-    e.fast += mul(product(at.r_fast, rate) - e.fast, step.fast_share)
-    b.mean[MIDDLE] += mul(product(at.r_middle, rate) - b.mean[MIDDLE], step.middle_share)
-    b.mean[SLOW] += mul(product(at.r_slow, rate) - b.mean[SLOW], step.slow_share)
+    _polarise(e, b, at, step, t, words)
     distance = abs(travel)
     swings = min(mul(distance, t.sixteenth_per_swing), ONE) << 4
     e.branch += mul((-ONE if travel > 0 else ONE) - e.branch, relaxed(swings))
@@ -120,7 +146,8 @@ def predict(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "
 def weigh_load(e: Estimate, b: Belief, at: Point, t: Settings) -> None:
     """Model error, not sensor noise, is what limits a gauge, and it grows with the load."""
     e.overpotential = abs(e.instant) + abs(e.fast + b.mean[MIDDLE] + b.mean[SLOW])  # under 20
-    e.noise = min(at.floor + mul(t.load_share, e.overpotential), ONE // 2)
+    untested = max(product(t.per_tested_rate, abs(e.slow_rate)), ONE)
+    e.noise = min(at.floor + product(mul(t.load_share, untested), e.overpotential), ONE // 2)
 
 
 @hot

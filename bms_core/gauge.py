@@ -167,7 +167,7 @@ class Gauge:
         settings = self._settings
         filter_step(estimate, belief, self._health, here, step, settings, self._words, dt_ms)
         if self._startup.is_quiet or self._startup.lacks_history:
-            settle(self._startup, estimate, belief, here, step, settings)
+            settle(self._startup, estimate, belief, here, step, settings, self._words)
         self._conclude()
 
     def _conclude(self) -> None:

@@ -20,6 +20,7 @@ class Point:
         self.r_fast = 0
         self.r_middle = 0
         self.r_slow = 0
+        self.depletion = 0  # the SOC that the surface leads by at a steady 1C
         self.knot = 0  # the SOC knot below, where the next search starts
         self.row = 0  # the temperature knot below
         self.warmer = 0  # the weight of the row above it
@@ -40,12 +41,14 @@ def set_temperature(at: Point, t: Settings, words: "Words", temperature_mc: int)
     part_mc = clamp(above_coldest_mc - 100 * words[knots + row], 0, 100 * width_dc)  # under 2^18
     at.row = row
     at.warmer = (part_mc << 12) // (25 * width_dc)
-    at.first_word = knots + t.temperature_knots + row * t.soc_knots * MAPS
+    at.first_word = knots + 2 * t.temperature_knots + row * t.soc_knots * MAPS
+    lower = knots + t.temperature_knots + row
+    at.depletion = words[lower] * (WHOLE - at.warmer) + words[lower + 1] * at.warmer >> 5
 
 
 @hot
-def _blend(at: Point, t: Settings, words: "Words", soc: int, maps: int) -> None:
-    """Interpolate the first few maps, at the temperature that was last set."""
+def _blend(at: Point, t: Settings, words: "Words", soc: int, first: int, end: int) -> None:
+    """Interpolate a range of the maps, at the temperature that was last set."""
     knot = CURVE_WORDS + at.knot
     while soc < words[knot] << 9:
         knot -= 1
@@ -57,9 +60,9 @@ def _blend(at: Point, t: Settings, words: "Words", soc: int, maps: int) -> None:
     upper_left = at.warmer - upper_right
     right -= upper_right
     left = WHOLE - at.warmer - right
-    lower = at.first_word + at.knot * MAPS
+    lower = at.first_word + at.knot * MAPS + first
     upper = lower + t.soc_knots * MAPS
-    for index in range(maps):
+    for index in range(first, end):
         weighted = words[lower] * left + words[lower + MAPS] * right
         weighted += words[upper] * upper_left + words[upper + MAPS] * upper_right
         at.blend[index] = weighted >> 3  # a word counts 2^-13 V
@@ -70,14 +73,18 @@ def _blend(at: Point, t: Settings, words: "Words", soc: int, maps: int) -> None:
 @hot
 def open_circuit(at: Point, t: Settings, words: "Words", soc: int) -> int:
     """The OCV at any other SOC. The point's own parameters stay as they are."""
-    _blend(at, t, words, clamp(soc, 0, ONE), 1)
+    _blend(at, t, words, clamp(soc, 0, ONE), 0, 1)
     return at.blend[0]
 
 
 @hot
-def look_up(at: Point, t: Settings, words: "Words", soc: int, resistance: int) -> None:
-    """Fill in the point for an SOC from 0 to 1, in a cell with `resistance` times the table's."""
-    _blend(at, t, words, soc, MAPS)
+def look_up(at: Point, t: Settings, words: "Words", soc: int, lead: int, resistance: int) -> None:
+    """Fill in the point for an SOC from 0 to 1, in a cell with `resistance` times the table's.
+
+    The resistances are those of the surface, which is `lead` emptier.
+    """
+    _blend(at, t, words, soc, 0, 3)
+    _blend(at, t, words, clamp(soc - lead, 0, ONE), 3, MAPS)
     # Steps of current reveal the fast terms. Diffusion is taken to follow them a quarter as far.
     diffusion = ONE + (resistance - ONE >> 2)
     for index in range(3, MAPS):
@@ -108,6 +115,12 @@ def saturated(words: "Words", rate: int) -> int:
         part = size >> 5 & 0xFFF
         curve = (words[index] << 12) + (words[index + 1] - words[index]) * part
     return curve if rate >= 0 else -curve
+
+
+@hot
+def lasting_drop(t: Settings, words: "Words", resistance: int, rate: int) -> int:
+    """Across the middle or the slow pair, with this rate in its resistor."""
+    return product(resistance, saturated(words, rate) if t.pairs_saturate else rate)
 
 
 @hot

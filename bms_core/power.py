@@ -42,14 +42,15 @@ def limit_power(
     p: Power, e: Estimate, b: Belief, at: Point, s: Sample, step: Step, t: Settings
 ) -> None:
     # Starting from the measured voltage cancels the error of the OCV, and of the SOC.
-    recovery = e.instant + mul(e.fast, t.fast_pulse_share)
-    recovery += mul(b.mean[MIDDLE], t.middle_pulse_share) + mul(b.mean[SLOW], t.slow_pulse_share)
-    free_volts = step.volts + recovery  # after 10 s of rest
+    quick_volts = step.volts + e.instant + mul(e.fast, t.fast_pulse_share)
+    # A pair that saturates recovers by less than this, so it counts only where it does harm.
+    recovery = mul(b.mean[MIDDLE], t.middle_pulse_share) + mul(b.mean[SLOW], t.slow_pulse_share)
     pairs = product(at.r_fast, t.fast_pulse_share) + product(at.r_middle, t.middle_pulse_share)
     pairs = min(pairs + product(at.r_slow, t.slow_pulse_share), 4 * ONE)
     pairs += e.slope // PULSES_PER_HOUR
     cool_mc = t.max_mc - s.temperature_mc
 
+    free_volts = quick_volts + min(recovery, 0)  # after 10 s of rest
     headroom = clamp(free_volts + s.lowest_volts - s.volts - at.floor - t.min_volts, 0, 4 * ONE)
     linear = min(at.r0, 8 * ONE) + pairs
     ceiling = _faded(t.max_discharge_rate, min(cool_mc, s.temperature_mc - t.min_mc + TAPER_MC))
@@ -57,6 +58,7 @@ def limit_power(
     drop = product(linear, p.discharge_rate)
     p.discharge_volts = clamp(free_volts - drop, t.min_volts, t.max_volts)
 
+    free_volts = quick_volts + max(recovery, 0)
     headroom = clamp(t.max_volts - free_volts - s.highest_volts + s.volts, 0, 4 * ONE)
     linear = min(at.r0_charge, 8 * ONE) + pairs
     ceiling = _faded(t.max_charge_rate, min(cool_mc, s.temperature_mc - t.min_charge_mc))

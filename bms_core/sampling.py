@@ -49,6 +49,7 @@ class Step:
         self.fast_share = 0  # how much of its way each pair goes
         self.middle_share = 0
         self.slow_share = 0
+        self.depletion_share = 0
         self.middle_spread = 0  # sqrt(1 - kept^2): how much of its error is new
         self.slow_spread = 0
         self.eighth_dilution = 0  # a voltage error lasts for many steps, so each counts for less
@@ -176,6 +177,7 @@ def set_length(step: Step, t: Settings, dt_ms: int) -> None:
     step.fast_share = relaxed(div(dt_ms, t.fast_tau_ms))
     step.middle_share = relaxed(div(dt_ms, t.middle_tau_ms))
     step.slow_share = relaxed(div(dt_ms, t.slow_tau_ms))
+    step.depletion_share = relaxed(div(dt_ms, t.depletion_tau_ms))
     step.middle_spread = sqrt(mul(step.middle_share, 2 * ONE - step.middle_share))
     step.slow_spread = sqrt(mul(step.slow_share, 2 * ONE - step.slow_share))
     counted_ms = clamp(dt_ms, SHORTEST_STEP_MS, 4 * t.correlation_ms)

@@ -16,7 +16,14 @@ from bms_core.estimator import (
 )
 from bms_core.fixed import MILLI, ONE, PERCENT, TYPE_CHECKING, clamp, div, mul, product, relaxed
 from bms_core.kalman import Belief, assume, observe
-from bms_core.model import Point, core_temperature_mc, instant_drop, look_up, set_temperature
+from bms_core.model import (
+    Point,
+    core_temperature_mc,
+    instant_drop,
+    lasting_drop,
+    look_up,
+    set_temperature,
+)
 from bms_core.sampling import Step
 from bms_core.tables import Settings
 
@@ -67,7 +74,7 @@ def begin(
 
 def _begin_full(e: Estimate, b: Belief, at: Point, t: Settings, words: "Words", volts: int) -> bool:
     """A voltage that only a full cell has also tells that no load came before it."""
-    look_up(at, t, words, ONE, e.resistance)
+    look_up(at, t, words, ONE, 0, e.resistance)
     e.instant = instant_drop(at, words, e.rate)
     e.fast = product(at.r_fast, e.rate) >> 2
     e.branch = ONE
@@ -87,26 +94,29 @@ def _begin_anywhere(
 ) -> None:
     """Search the SOC, supposing that some of the present load has been there for a while."""
     load = clamp(e.rate, -ONE, ONE)
+    e.middle_rate = load >> 2
+    e.lead = mul(at.depletion, e.middle_rate)
     soc = ONE // 2
     for bit in range(22, 9, -1):
-        look_up(at, t, words, soc, e.resistance)
         used = min(2 * (ONE - soc), ONE)  # a nearly full cell has had no time to polarise
+        look_up(at, t, words, soc, e.lead, e.resistance)
         swings = min(mul(ONE - soc, t.sixteenth_per_swing), ONE) << 4
         e.branch = ONE - 2 * relaxed(swings)
         e.instant = instant_drop(at, words, e.rate)
         e.fast = product(at.r_fast, e.rate)
-        middle = product(at.r_middle, load) >> 2
-        slow = product(at.r_slow, mul(load, used)) >> 1
-        modelled = at.ocv + mul(at.half_gap, e.branch) - e.instant - e.fast - middle - slow
+        e.slow_rate = mul(load, used) >> 1
+        e.middle = lasting_drop(t, words, at.r_middle, e.middle_rate)
+        e.slow = lasting_drop(t, words, at.r_slow, e.slow_rate)
+        modelled = at.ocv + mul(at.half_gap, e.branch) - e.instant - e.fast - e.middle - e.slow
         soc += -(1 << bit) if modelled > volts else 1 << bit
     doubtful_load = ONE // 2 + (5 * abs(load) >> 2)
-    middle_sigma = product(at.r_middle, doubtful_load) + at.floor
-    slow_sigma = product(at.r_slow, mul(doubtful_load, used)) + (3 * at.floor >> 3)
+    middle_sigma = lasting_drop(t, words, at.r_middle, doubtful_load) + at.floor
+    slow_sigma = lasting_drop(t, words, at.r_slow, mul(doubtful_load, used)) + (3 * at.floor >> 3)
     bias_sigma = (t.bias_volts >> 1) + (at.floor >> 3) + (3 * at.half_gap >> 2)
-    look_up(at, t, words, soc, e.resistance)
+    look_up(at, t, words, soc, e.lead, e.resistance)
     assume(b, SOC, soc, UNKNOWN_SOC_SIGMA)
-    assume(b, MIDDLE, middle, min(middle_sigma, ONE // 2))
-    assume(b, SLOW, slow, min(slow_sigma, ONE // 2))
+    assume(b, MIDDLE, e.middle, min(middle_sigma, ONE // 2))
+    assume(b, SLOW, e.slow, min(slow_sigma, ONE // 2))
     assume(b, BIAS, 0, min(bias_sigma, ONE // 2))
 
 
@@ -118,7 +128,9 @@ def recall(e: Estimate, b: Belief, soc: int) -> None:
     confine(e, b)
 
 
-def settle(u: Startup, e: Estimate, b: Belief, at: Point, step: Step, t: Settings) -> None:
+def settle(
+    u: Startup, e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "Words"
+) -> None:
     """Follow one of the first steps. There is no more to learn once both flags are down."""
     mean_rate = u.rate_sum // u.steps << 8
     if u.is_quiet:
@@ -139,7 +151,7 @@ def settle(u: Startup, e: Estimate, b: Belief, at: Point, step: Step, t: Setting
     if u.lacks_history and not u.is_quiet and u.age_ms >= HISTORY_MS:
         u.lacks_history = 0
         if u.age_ms < 2 * HISTORY_MS:
-            _infer_history(e, b, at, t, mean_rate - b.mean[OFFSET])
+            _infer_history(e, b, at, t, words, mean_rate - b.mean[OFFSET])
 
 
 def _zero_the_sensor(u: Startup, e: Estimate, b: Belief, reading: int) -> None:
@@ -148,16 +160,20 @@ def _zero_the_sensor(u: Startup, e: Estimate, b: Belief, reading: int) -> None:
     observe(b, OFFSET, 0 if is_negligible else reading, MILLI + (abs(reading) >> 3))
     if u.lacks_history:
         u.lacks_history = 0
+        e.middle_rate = e.slow_rate = e.middle = e.slow = e.lead = 0
         observe(b, SLOW, 0, 2 * MILLI)
         observe(b, MIDDLE, 0, 2 * MILLI)
     confine(e, b)
 
 
-def _infer_history(e: Estimate, b: Belief, at: Point, t: Settings, mean_rate: int) -> None:
+def _infer_history(
+    e: Estimate, b: Belief, at: Point, t: Settings, words: "Words", mean_rate: int
+) -> None:
     """Suppose that the load of the first minutes is what brought the cell down from full."""
     mean_rate = clamp(mean_rate, -8 * ONE, 8 * ONE)
     hours = div(ONE - b.mean[SOC], max(abs(mean_rate), ONE // 20))
     share = relaxed(div(hours, div(t.slow_tau_ms, 3_600_000)))
-    slow = mul(product(at.r_slow, mean_rate), share)
-    observe(b, SLOW, slow, (abs(slow) >> 3) + 2 * MILLI)
+    e.slow_rate = mul(mean_rate, share)
+    e.slow = lasting_drop(t, words, at.r_slow, e.slow_rate)
+    observe(b, SLOW, e.slow, (abs(e.slow) >> 3) + 2 * MILLI)
     confine(e, b)

@@ -17,8 +17,8 @@ IMAGE_VERSION = 1
 IMAGE_HEADER = "<4sHHH4s"  # magic, version, how many settings, how many words, hash
 IMAGE_HEADER_BYTES = 14
 
-# The words: the saturation curve, the SOC knots, the temperature knots, and then every map's
-# value at the first knot, at the second, and so on along SOC, one temperature after another.
+# The words: the saturation curve, the SOC knots, the temperature knots, the depletion at each of
+# those, and then every map's value at each SOC knot in turn, one temperature after another.
 CURVE_WORDS = 73
 MAPS = 9
 COLDEST_KNOT_DC = -1000
@@ -45,6 +45,9 @@ class Settings:
         self.slow_tau_ms = next(values)
         self.core_heating_mc = next(values)
         self.sixteenth_per_swing = next(values)  # of the hysteresis
+        self.pairs_saturate = next(values)  # the middle and the slow one
+        self.depletion_tau_ms = next(values)
+        self.per_tested_rate = next(values)  # beyond that lasting rate, the model extrapolates
         self.load_share = next(values)
         self.correlation_ms = next(values)
         self.bias_volts = next(values)

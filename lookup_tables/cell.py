@@ -7,6 +7,7 @@ import numpy as np
 from lookup_tables.logs import Floats
 
 MAX_PAIRS = 3
+SPARE_TAUS_S = (4.0, 60.0, 1500.0)  # for the gauge's places that a cell's pairs leave empty
 MAX_V_PER_C = 7.99  # the largest resistance that a table holds, as its drop at 1C
 
 
@@ -30,7 +31,7 @@ class Pair:
 
 @dataclass(frozen=True)
 class Saturation:
-    """A resistance that fades as the current rises past the knee."""
+    """A resistance that fades as the current rises past the knee. The two slowest pairs do too."""
 
     knee_a: float
     r_ohm: Floats
@@ -43,6 +44,14 @@ class Hysteresis:
 
 
 @dataclass(frozen=True)
+class Depletion:
+    """Under load, the electrodes' surface runs ahead of the SOC, and resistance follows it."""
+
+    tau_s: float
+    lead_pct: Floats  # at a steady 1C, for each temperature knot
+
+
+@dataclass(frozen=True)
 class Noise:
     """How wrong the model's voltage is, as one sigma. Identification measures it."""
 
@@ -50,6 +59,7 @@ class Noise:
     load_share: float = 0.1  # the further error, as a share of the overpotential
     correlation_s: float = 100.0  # how long one error lasts
     bias_v: float = 0.005  # the part that lasts for a whole run
+    tested_c_rate: float = 30.0  # beyond this lasting load, the model is an extrapolation
 
 
 @dataclass(frozen=True)
@@ -78,8 +88,12 @@ class Cell:
     saturation: Saturation | None = None
     hysteresis: Hysteresis | None = None
     core_heating_c: float = 0.0  # how much hotter the core is, for each C of current beyond 1C
+    depletion: Depletion | None = None
     noise: Noise = Noise()
     credit: str = ""
+
+    def saturates(self, pair_index: int) -> bool:
+        return self.saturation is not None and pair_index >= len(self.pairs) - 2
 
     def pulse_r_ohm(self, length_s: float) -> Floats:
         """The map of resistance at the end of a small discharge pulse."""

@@ -7,7 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from lookup_tables.cell import MAX_PAIRS, Cell, Grid, Hysteresis, Limits, Noise, Pair, Saturation
+from lookup_tables.cell import (
+    MAX_PAIRS,
+    Cell,
+    Depletion,
+    Grid,
+    Hysteresis,
+    Limits,
+    Noise,
+    Pair,
+    Saturation,
+)
 from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields
 from lookup_tables.files import StrPath, decode, read_bytes, write_atomically
@@ -82,14 +92,25 @@ def _parse(top: Fields) -> Cell:
         fading and Saturation(fading.number("knee_a", above=0), read_map(fading, "r_ohm")),
         gap and Hysteresis(gap.number("swing_pct", above=0), read_map(gap, "half_gap_v")),
         top.number("core_heating_c", 0),
+        _depletion(top.table("depletion"), grid),
         Noise(
             read_map(noise, "floor_v") if noise.has("floor_v") else None,
             *(noise.number(key, above=0) for key in ("load_share", "correlation_s", "bias_v")),
+            noise.number("tested_c_rate", Noise.tested_c_rate, above=0),
         )
         if noise
         else Noise(),
         top.text("credit", ""),
     )
+
+
+def _depletion(table: Fields | None, grid: Grid) -> Depletion | None:
+    if table is None:
+        return None
+    lead_pct = table.array("lead_pct")
+    if lead_pct.shape != grid.temperature_c.shape or not 0 <= min(lead_pct) <= max(lead_pct) <= 100:
+        raise table.error("lead_pct", "must have a value from 0 to 100 for each temperature knot.")
+    return Depletion(table.number("tau_s", above=0), lead_pct)
 
 
 def _required(top: Fields, key: str) -> Fields:

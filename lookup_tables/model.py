@@ -52,6 +52,13 @@ def core_temperature_c(cell: Cell, current_a: Floats, case_c: Floats) -> Floats:
     return case_c + cell.core_heating_c * np.maximum(np.abs(current_a) / cell.capacity_ah - 1, 0)
 
 
+def depletion_pct(cell: Cell, log: Log, core_c: Floats, start: float = 0.0) -> Floats:
+    if cell.depletion is None:
+        return np.zeros(len(log))
+    lead_pct = np.interp(core_c, cell.grid.temperature_c, cell.depletion.lead_pct)
+    return lag(lead_pct * log.current_a / cell.capacity_ah, log.dt_s / cell.depletion.tau_s, start)
+
+
 def branch(cell: Cell, soc_pct: Floats, start: float | None = None) -> Floats:
     """Where the voltage lies between the discharge curve, -1, and the charge curve, +1.
 
@@ -73,6 +80,8 @@ class Response:
     instant_v: Floats
     pair_v: Floats  # a column for each pair
     branch: Floats
+    pair_a: Floats  # the current in the resistor of each pair that saturates
+    depletion_pct: Floats
 
     @property
     def voltage_v(self) -> Floats:
@@ -85,22 +94,30 @@ def respond(cell: Cell, log: Log, soc_pct: Floats, after: Response | None = None
     When it goes on from `after`, the log's first row must repeat that last moment.
     """
     current_a = log.current_a
-    at = Position(cell.grid, soc_pct, core_temperature_c(cell, current_a, log.temperature_c))
+    core_c = core_temperature_c(cell, current_a, log.temperature_c)
+    at = Position(cell.grid, soc_pct, core_c)
     side = branch(cell, soc_pct, None if after is None else after.branch[-1])
     open_circuit_v = at.read(cell.ocv_v)
     if cell.hysteresis:
         open_circuit_v += side * at.read(cell.hysteresis.half_gap_v)
+    lead_pct = depletion_pct(cell, log, core_c, 0 if after is None else after.depletion_pct[-1])
+    if cell.depletion:
+        at = Position(cell.grid, soc_pct - lead_pct, core_c)
     r0_ohm = at.read(cell.r0_ohm)
     if cell.r0_charge_ohm is not None:
         r0_ohm = np.where(current_a < 0, at.read(cell.r0_charge_ohm), r0_ohm)
     instant_v = r0_ohm * current_a
     if cell.saturation:
         instant_v += at.read(cell.saturation.r_ohm) * saturated_a(current_a, cell.saturation.knee_a)
-    pair_v = np.zeros((len(log), len(cell.pairs)))
-    for number, pair in enumerate(cell.pairs):
-        start_v = 0.0 if after is None else after.pair_v[-1, number]
-        pair_v[:, number] = lag(at.read(pair.r_ohm) * current_a, log.dt_s / pair.tau_s, start_v)
-    return Response(soc_pct, open_circuit_v, instant_v, pair_v, side)
+    pair_v, pair_a = np.zeros((2, len(log), len(cell.pairs)))
+    for index, pair in enumerate(cell.pairs):
+        r_ohm, taus = at.read(pair.r_ohm), log.dt_s / pair.tau_s
+        if cell.saturation and cell.saturates(index):
+            pair_a[:, index] = lag(current_a, taus, after.pair_a[-1, index] if after else 0)
+            pair_v[:, index] = r_ohm * saturated_a(pair_a[:, index], cell.saturation.knee_a)
+        else:
+            pair_v[:, index] = lag(r_ohm * current_a, taus, after.pair_v[-1, index] if after else 0)
+    return Response(soc_pct, open_circuit_v, instant_v, pair_v, side, pair_a, lead_pct)
 
 
 def simulate(cell: Cell, log: Log, start_soc_pct: float = 100.0) -> Response:

@@ -12,13 +12,14 @@ from lookup_tables.identify.least_squares import Step
 from lookup_tables.identify.noise import measure_noise
 from lookup_tables.identify.records import Record, Source, make_records, swing_ah
 from lookup_tables.identify.structure import first_guess
-from lookup_tables.identify.unknowns import HYSTERESIS, R0_CHARGE, SATURATION, knobs_of, maps_of
+from lookup_tables.identify.unknowns import HYSTERESIS, R0_CHARGE, knobs_of, maps_of
 from lookup_tables.model import respond
 
 STEPS = 7
 _PRUNE_AT_STEP = 3
 _WORTHWHILE_GAIN = 0.01  # an optional term must take this share off the misfit
 _SMALLEST_HEATING_C = 0.05
+_CLEARLY_BETTER = 0.7
 _SETTLED = 0.02
 _FEWEST_ROWS = 20
 
@@ -68,7 +69,7 @@ def identify(
             cell, _, misfit = step.solve()
             on_step()
             if number == _PRUNE_AT_STEP:
-                cell = _pruned(step, cell, misfit)
+                cell = _pruned(step, cell, records, misfit)
             elif number > _PRUNE_AT_STEP and np.all(np.abs(turns) < _SETTLED):
                 break
     cell = replace(cell, pairs=tuple(sorted(cell.pairs, key=lambda pair: pair.tau_s)))
@@ -76,16 +77,37 @@ def identify(
     return Fit(cell, [_log_fit(cell, record) for record in records])
 
 
-def _pruned(step: Step, cell: Cell, misfit: float) -> Cell:
+def _pruned(step: Step, cell: Cell, records: list[Record], misfit: float) -> Cell:
     """Drop the optional terms that the logs turn out not to need."""
     without: list[str] = []
-    for name in (SATURATION, HYSTERESIS, R0_CHARGE):
+    for name in (HYSTERESIS, R0_CHARGE):
         if name in maps_of(cell):
             simpler, _, its_misfit = step.solve([*without, name])
             if its_misfit < misfit * (1 + _WORTHWHILE_GAIN) + 1:
                 cell = simpler
                 without.append(name)
-    return replace(cell, core_heating_c=0) if cell.core_heating_c < _SMALLEST_HEATING_C else cell
+    if cell.core_heating_c < _SMALLEST_HEATING_C:
+        cell = replace(cell, core_heating_c=0)
+
+    def refitted(simpler: Cell, allowed_growth: float) -> Cell:
+        simpler = Step(simpler, records, turns=False).solve()[0]
+        is_enough = _error_v(simpler, records) < _error_v(cell, records) * allowed_growth + 1e-5
+        return simpler if is_enough else cell
+
+    if cell.depletion:
+        cell = refitted(replace(cell, depletion=None), 1 + _WORTHWHILE_GAIN)
+    if cell.saturation:
+        # A low knee bounds the drop at loads beyond the logs', so only clear evidence removes it.
+        is_low = cell.saturation.knee_a < cell.capacity_ah
+        allowed_growth = _CLEARLY_BETTER if is_low else 1 + _WORTHWHILE_GAIN
+        cell = refitted(replace(cell, saturation=None), allowed_growth)
+    return cell
+
+
+def _error_v(cell: Cell, records: list[Record]) -> float:
+    errors_v = [it.log.voltage_v - respond(cell, it.log, it.soc_pct).voltage_v for it in records]
+    weights_s = np.concatenate([it.weight_s for it in records])
+    return float(np.average(np.abs(np.concatenate(errors_v)), weights=weights_s))
 
 
 def _log_fit(cell: Cell, record: Record) -> LogFit:

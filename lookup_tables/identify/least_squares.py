@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from lookup_tables.cell import MAX_V_PER_C, Cell, Grid
 from lookup_tables.identify.priors import prior_rows
 from lookup_tables.identify.records import Record
-from lookup_tables.identify.structure import COARSE_KNOTS_PCT
+from lookup_tables.identify.structure import BEYOND_TESTS_C, COARSE_KNOTS_PCT, hottest_c
 from lookup_tables.identify.unknowns import (
     HYSTERESIS,
     OCV,
@@ -22,7 +22,7 @@ from lookup_tables.identify.unknowns import (
     with_maps,
 )
 from lookup_tables.logs import Floats
-from lookup_tables.model import Position, core_temperature_c, lag, respond
+from lookup_tables.model import Position, core_temperature_c, depletion_pct, lag, respond
 
 _ERROR_LASTS_S = 10.0  # rows closer than this are not fresh evidence
 _ERROR_RANGE_V = (0.0005, 0.03)
@@ -32,6 +32,7 @@ _NUDGE = 0.01
 _TYPICAL_PULSE_S = 300.0
 _OUTLIER_SIGMAS = 2.0
 _NEAR_EMPTY_PCT = 10.0
+_ACTIVATED_SHARE = 0.8  # the metal in a cell does not get better with heat
 
 
 class Step:
@@ -64,22 +65,25 @@ class Step:
             columns *= np.sqrt(weight)[:, None]
             self._data[np.ix_(indices, indices)] += columns.T @ columns
         typical_r_ohm = _regrid(cell.pulse_r_ohm(_TYPICAL_PULSE_S), cell.grid, coarse)
-        typical_r_ohm = np.maximum(typical_r_ohm, 1e-3 / cell.capacity_ah)
-        rows = prior_rows(self._grids, self._places, typical_r_ohm, width)
+        self._typical_r_ohm = np.maximum(typical_r_ohm, 1e-3 / cell.capacity_ah)
+        self._hottest_c = hottest_c(records)
+        rows = prior_rows(self._grids, self._places, self._typical_r_ohm, width)
         self._prior = rows.T @ rows
 
     def _columns(self, number: int, modelled_v: Floats, width: int) -> tuple[list[int], Floats]:
         cell, record = self._cell, self._records[number]
         log = record.log
         core_c = core_temperature_c(cell, log.current_a, log.temperature_c)
+        surface_pct = record.soc_pct - depletion_pct(cell, log, core_c)
         bases = {}
         indices: list[int] = []
         columns = []
         for name, (drive, tau_s) in drives(cell, record).items():
-            grid = self._grids[name]
-            if id(grid) not in bases:
-                bases[id(grid)] = _basis(Position(grid, record.soc_pct, core_c))
-            entries, basis = bases[id(grid)]
+            kind = name if name in (OCV, HYSTERESIS) else R0
+            if kind not in bases:
+                soc_pct = surface_pct if kind == R0 else record.soc_pct
+                bases[kind] = _basis(Position(self._grids[name], soc_pct, core_c))
+            entries, basis = bases[kind]
             block = basis * drive[:, None]
             columns.append(block if tau_s is None else lag(block, log.dt_s / tau_s))
             indices.extend(entries + self._places[name].start)
@@ -96,21 +100,15 @@ class Step:
     def solve(self, without: Collection[str] = ()) -> tuple[Cell, list[Record], float]:
         """The next cell and records, and their chi-squared; `without` names maps to drop."""
         width = len(self._prior)
-        # Unknowns = mix @ free + lowest, with free >= 0. OCV is a sum of rises, so it never falls.
+        # Unknowns = mix @ free + lowest, with free >= 0.
         mix, lowest = np.eye(width), np.zeros(width)
-        rows, knots = self._cell.grid.shape
-        mix[self._places[OCV], self._places[OCV]] = np.kron(np.eye(rows), np.tri(knots))
-        # Few logs come near empty under load, so there a resistance may only rise as SOC falls.
-        rising = np.eye(len(COARSE_KNOTS_PCT))
-        count = np.count_nonzero(COARSE_KNOTS_PCT <= _NEAR_EMPTY_PCT)
-        rising[:count, :count] = np.tri(count).T
-        for name in self._grids.keys() - {OCV, HYSTERESIS}:
-            mix[self._places[name], self._places[name]] = np.kron(np.eye(rows), rising)
+        for name, place in self._places.items():
+            mix[place, place] = np.kron(self._temperature_mix(name), self._soc_mix(name))
         turns = np.arange(self._first_turn, width)
         lowest[turns] = -_LARGEST_TURN
         for turn, knob in zip(turns, self._knobs, strict=False):
             lowest[turn] = max(-_LARGEST_TURN, np.log(knob.lowest / knob.value))
-        is_kept = np.ones(width, bool)
+        is_kept = np.any(mix != 0, axis=0)
         for name in without:
             is_kept[self._places[name]] = False
         if R0_CHARGE in without:
@@ -139,6 +137,28 @@ class Step:
             shift_pct = min(step * _SHIFT_PCT, 100 - soc_pct.max())
             records[number] = replace(records[number], soc_pct=soc_pct + shift_pct)
         return cell, records, misfit
+
+    def _soc_mix(self, name: str) -> Floats:
+        """OCV never falls with SOC. Nor does a resistance fall near empty, where few logs go."""
+        knots_pct = self._grids[name].soc_pct
+        if name == OCV:
+            return np.tri(len(knots_pct))
+        mix = np.eye(len(knots_pct))
+        if name != HYSTERESIS:
+            count = np.count_nonzero(knots_pct <= _NEAR_EMPTY_PCT)
+            mix[:count, :count] = np.tri(count).T
+        return mix
+
+    def _temperature_mix(self, name: str) -> Floats:
+        """A row beyond the logs follows the one below, a resistance by Arrhenius' law."""
+        knots_c = self._cell.grid.temperature_c
+        mix = np.eye(len(knots_c))
+        if len(knots_c) > 2 and knots_c[-1] > self._hottest_c + BEYOND_TESTS_C / 2:
+            cool_ohm, warm_ohm = np.median(self._typical_r_ohm[-3:-1], axis=1)
+            last, next_ = np.diff(1 / (knots_c[-3:] + 273.15))
+            fall = min(warm_ohm / cool_ohm, 1) ** (_ACTIVATED_SHARE * next_ / last)
+            mix[-1, -2:] = 1 if name in (OCV, HYSTERESIS) else fall, 0
+        return mix
 
 
 def _basis(at: Position) -> tuple[np.ndarray, Floats]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lookup_tables.cell import Cell, Noise
+from lookup_tables.cell import SPARE_TAUS_S, Cell, Noise
 from lookup_tables.identify.records import Record
 from lookup_tables.logs import Floats
-from lookup_tables.model import Position, Response, respond
+from lookup_tables.model import Position, Response, lag, respond
 
 _SMALLEST_FLOOR_V = 0.003
 _SHARE_RANGE = (0.03, 0.3)
@@ -49,7 +49,18 @@ def measure_noise(cell: Cell, records: list[Record]) -> Noise:
         share,
         float(np.clip(np.median(lasting_s), *_CORRELATION_RANGE_S)),
         float(np.hypot(np.sqrt(np.mean(np.square(biases_v))), _SMALLEST_FLOOR_V)),
+        _tested_c_rate(cell, records),
     )
+
+
+def _tested_c_rate(cell: Cell, records: list[Record]) -> float:
+    """The lasting load under which nine tenths of the logs' charge moved."""
+    logs = [it.log for it in records]
+    tau_s = cell.pairs[-1].tau_s if len(cell.pairs) > 1 else SPARE_TAUS_S[-1]
+    lasting_a = np.concatenate([lag(log.current_a, log.dt_s / tau_s) for log in logs])
+    moved_as = np.concatenate([np.abs(log.current_a) * log.dt_s for log in logs])
+    tested_a = np.percentile(np.abs(lasting_a), 90, weights=moved_as, method="inverted_cdf")
+    return max(float(tested_a) / cell.capacity_ah, 0.05)
 
 
 def _floor_map(cell: Cell, at: Position, excess_v: Floats, weight_s: Floats) -> Floats:

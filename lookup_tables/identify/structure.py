@@ -4,6 +4,7 @@ import numpy as np
 
 from lookup_tables.cell import Cell, Grid, Hysteresis, Limits, Pair, Saturation
 from lookup_tables.identify.records import Record
+from lookup_tables.identify.unknowns import with_depletion
 from lookup_tables.logs import Floats
 
 # Both ends are steep, so knots crowd there. Resistance is fitted on fewer of them.
@@ -11,6 +12,7 @@ SOC_KNOTS_PCT = np.r_[0, 1, 2.5, 5, 7.5, 10:45:5, 47.5, 55:100:5, 97.5, 99, 100]
 COARSE_KNOTS_PCT = np.array([0, 2.5, 5, 10, 15, 20, 30, 40, 55, 70, 85, 95, 100])
 _MOST_TEMPERATURES = 8  # with these, a table image stays under 4 kB
 _CLOSEST_TEMPERATURES_C = 6.0
+BEYOND_TESTS_C = 8.0
 _FIRST_TAUS_S = {0: (), 1: (40.0,), 2: (10.0, 200.0), 3: (4.0, 40.0, 600.0)}
 _ENOUGH_S = 60.0  # of any kind of current, to fit a term to it
 
@@ -30,7 +32,7 @@ def first_guess(records: list[Record], capacity_ah: float, pairs: int, limits: L
     turns_round = min(c_rate.clip(min=0) @ dt_s, -c_rate.clip(max=0) @ dt_s) > 0.1 * 3600
     heats = seen(np.abs(c_rate) > 2) and len(grid.temperature_c) > 1
     r_ohm = np.full(grid.shape, 0.03 / capacity_ah)
-    return Cell(
+    cell = Cell(
         "",
         capacity_ah,
         grid,
@@ -43,6 +45,12 @@ def first_guess(records: list[Record], capacity_ah: float, pairs: int, limits: L
         Hysteresis(4.0, np.zeros(grid.shape)) if turns_round else None,
         0.3 if heats else 0.0,
     )
+    return with_depletion(cell, 100, 4, 0.04) if spans_currents else cell
+
+
+def hottest_c(records: list[Record]) -> float:
+    all_c = np.concatenate([it.log.temperature_c[it.weight_s > 0] for it in records])
+    return float(np.percentile(all_c, 99.8))
 
 
 def _temperature_knots(records: list[Record]) -> Floats:
@@ -62,4 +70,6 @@ def _temperature_knots(records: list[Record]) -> Floats:
         for candidate in candidates:
             if all(abs(candidate - knot) >= gap_c for knot in knots):
                 knots.append(float(candidate) + 0.0)
+    if len(knots) > 1:  # cells run hotter in use than in tests, and two knots show the trend
+        knots.append(max(knots) + BEYOND_TESTS_C + spacing_c)
     return np.sort(knots[:_MOST_TEMPERATURES])

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lookup_tables.cell import Cell
+from lookup_tables.cell import Cell, Depletion
 from lookup_tables.identify.records import Record
 from lookup_tables.logs import Floats
-from lookup_tables.model import branch, saturated_a
+from lookup_tables.model import branch, lag, saturated_a
 
 OCV, R0, R0_CHARGE, SATURATION, HYSTERESIS = "ocv", "r0", "r0_charge", "saturation", "hysteresis"
 _SLOWEST_S = 3000.0
+_DEPLETION_RANGES = ((10.0, 1000.0), (0.1, 20.0), (0.005, 0.08))
 
 
 def maps_of(cell: Cell) -> dict[str, Floats]:
@@ -57,6 +58,10 @@ def drives(cell: Cell, record: Record) -> dict[str, tuple[Floats, float | None]]
         found |= {R0: (rise_a.clip(max=0), None), R0_CHARGE: (rise_a.clip(min=0), None)}
     if cell.saturation:
         found[SATURATION] = (saturated_a(rise_a, cell.saturation.knee_a), None)
+        for number, pair in enumerate(cell.pairs):
+            if cell.saturates(number):
+                lasting_a = lag(rise_a, record.log.dt_s / pair.tau_s)
+                found[f"pair{number}"] = (saturated_a(lasting_a, cell.saturation.knee_a), None)
     if cell.hysteresis:
         found[HYSTERESIS] = (branch(cell, record.soc_pct), None)
     return found
@@ -101,4 +106,28 @@ def knobs_of(cell: Cell) -> list[Knob]:
         knobs.append(
             Knob(cell.core_heating_c, 0.02, 3, lambda it, c: replace(it, core_heating_c=c))
         )
-    return knobs
+    return knobs + _depletion_knobs(cell)
+
+
+def with_depletion(cell: Cell, tau_s: float, lead_pct: float, growth_per_c: float) -> Cell:
+    """`lead_pct` holds at the mean temperature knot, and grows exponentially in the cold."""
+    colder_c = cell.grid.temperature_c.mean() - cell.grid.temperature_c
+    return replace(cell, depletion=Depletion(tau_s, lead_pct * np.exp(growth_per_c * colder_c)))
+
+
+def _depletion_knobs(cell: Cell) -> list[Knob]:
+    if cell.depletion is None:
+        return []
+
+    def numbers(it: Cell) -> list[float]:
+        assert it.depletion
+        logs, span_c = np.log(it.depletion.lead_pct), np.ptp(it.grid.temperature_c)
+        growth_per_c = (logs[0] - logs[-1]) / span_c if span_c else _DEPLETION_RANGES[2][0]
+        return [it.depletion.tau_s, float(np.exp(logs.mean())), float(growth_per_c)]
+
+    def set_number(index: int) -> Callable[[Cell, float], Cell]:
+        return lambda it, value: with_depletion(
+            it, *(value if n == index else old for n, old in enumerate(numbers(it)))
+        )
+
+    return [Knob(it, *_DEPLETION_RANGES[n], set_number(n)) for n, it in enumerate(numbers(cell))]

@@ -50,7 +50,8 @@ def make_image(cell: Cell, pack: Pack | None = None) -> bytes:
         for name, value in parameters.settings.items()
     }
     settings = np.array([whole[name] for name in vars(Settings(itertools.repeat(0)))], "<i4")
-    parts = [_curve(parameters.knee_rate), *_knots(parameters), parameters.maps * _WORDS_PER_VOLT]
+    parts = [_curve(parameters.knee_rate), *_knots(parameters)]
+    parts += [parameters.depletion * _WORDS_PER_SOC, parameters.maps * _WORDS_PER_VOLT]
     words = np.concatenate([np.round(part).ravel() for part in parts]).astype("<u2")
     body = settings.tobytes() + words.tobytes()
     digest = hashlib.sha256(body).digest()[:4]

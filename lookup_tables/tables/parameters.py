@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lookup_tables.cell import Cell, Grid
+from lookup_tables.cell import SPARE_TAUS_S, Cell, Grid
 from lookup_tables.logs import Floats
 from lookup_tables.model import Position
 from lookup_tables.pack import Pack
@@ -13,7 +13,6 @@ MAP_NAMES = (
     "ocv", "half_gap", "floor", "r0", "r0_charge", "r_saturating", "r_fast", "r_middle", "r_slow"
 )  # fmt: skip
 PULSE_S = 10.0
-_SPARE_TAUS_S = (4.0, 60.0, 1500.0)  # for the places that a cell's pairs leave empty
 _PLACES = {0: (), 1: (1,), 2: (1, 2), 3: (0, 1, 2)}  # only the last two are states of the filter
 _DEFAULT_FLOOR_V = 0.01
 _DEFAULT_OFFSET_C_RATE = 1 / 32
@@ -25,6 +24,7 @@ _HIGHEST_POWER_W = 1e6  # the outputs count it in mW, in 30 bits
 class Parameters:
     grid: Grid  # with at least two temperatures
     maps: Floats  # by temperature, SOC and MAP_NAMES
+    depletion: Floats  # by temperature: the SOC that the surface leads by at 1C
     series: int
     capacity_ah: float
     knee_rate: float
@@ -33,7 +33,7 @@ class Parameters:
 
 def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     capacity_ah = cell.capacity_ah * pack.parallel
-    taus_s = list(_SPARE_TAUS_S)
+    taus_s = list(SPARE_TAUS_S)
     nothing = np.zeros(cell.grid.shape)
     pair_ohm = [nothing] * 3
     for place, pair in zip(_PLACES[len(cell.pairs)], cell.pairs, strict=True):
@@ -52,9 +52,10 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     ]
     maps = np.stack(voltages_v + [it * cell.capacity_ah for it in resistances_ohm], axis=-1)
     grid = cell.grid
+    depletion = np.minimum(cell.depletion.lead_pct / 100, 1) if cell.depletion else nothing[:, 0]
     if len(grid.temperature_c) == 1:
         grid = Grid(grid.soc_pct, grid.temperature_c + np.array([0, 10]))
-        maps = np.repeat(maps, 2, axis=0)
+        maps, depletion = np.repeat(maps, 2, axis=0), np.repeat(depletion, 2)
 
     knee_rate = cell.saturation.knee_a / cell.capacity_ah if cell.saturation else 1.0
     tangent_slope = 1 / np.hypot(1, 1 / knee_rate)
@@ -68,6 +69,10 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     settings = {
         "core_heating_mc": 1000 * np.clip(cell.core_heating_c, 0, 10),
         "sixteenth_per_swing": 1 / (16 * max(swing, 0.002)),
+        "pairs_saturate": cell.saturation is not None,
+        "depletion_tau_ms": 1000
+        * np.clip(cell.depletion.tau_s if cell.depletion else 1, 1, 80_000),
+        "per_tested_rate": 1 / max(noise.tested_c_rate, 0.05),
         "load_share": min(noise.load_share, 1),
         "correlation_ms": 1000 * np.clip(noise.correlation_s, 1, 600),
         "bias_volts": min(noise.bias_v, 0.25),
@@ -91,7 +96,7 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     metres_per_volt = 1000 * pack.series * capacity_ah / pack.wh_per_km if pack.wh_per_km else 0
     settings["expected_reach"] = min(128 * metres_per_volt, 2**29 - 1)
     floats = {name: float(value) for name, value in settings.items()}
-    return Parameters(grid, maps, pack.series, capacity_ah, knee_rate, floats)
+    return Parameters(grid, maps, depletion, pack.series, capacity_ah, knee_rate, floats)
 
 
 def _taper_hours(grid: Grid, maps: Floats) -> float:
