@@ -4,7 +4,7 @@ Each step looks at one SOC knot, from empty upwards, so a whole curve takes unde
 Energy is in volts times rated capacity.
 """
 
-from bms_core.estimator import Estimate
+from bms_core.estimator import LARGEST_LASTING_RATE, Estimate
 from bms_core.fixed import ONE, TYPE_CHECKING, clamp, div, hot, mul, product
 from bms_core.model import Point, instant_drop, lasting_drop, look_up, set_temperature
 from bms_core.sampling import Step
@@ -46,7 +46,7 @@ class Reserve:
 
 @hot
 def watch_load(load: Load, e: Estimate, step: Step) -> None:
-    rate = clamp(e.rate, -16 * ONE + 1, 16 * ONE - 1)
+    rate = clamp(e.rate, -LARGEST_LASTING_RATE, LARGEST_LASTING_RATE)
     load.recent += mul(rate - load.recent, min(step.hours, ONE // 64) << 6)
     if rate > ONE // 256:
         load.pause_ms = 0

@@ -39,6 +39,7 @@ BIAS = 4  # the model's lasting error, in volts
 FADE = 5  # rated capacity over true capacity, less 1
 
 UNKNOWN_SOC_SIGMA = 30 * PERCENT
+LARGEST_LASTING_RATE = 16 * ONE - 1  # so that the difference of two is an operand
 DAILY_DRIFT = 5 * MILLI  # of the SOC, and of the offset
 FADE_PER_ROOT_TRAVEL = 10 * MILLI
 SETTLED_SHIFT = 6  # a state with a smaller shift has a sigma over 1/16, and gets no more noise
@@ -56,7 +57,7 @@ class Estimate:
         self.carry = 0  # Q32: what is counted but too small to be in the SOC yet
         self.instant = 0  # volts
         self.fast = 0
-        self.middle_rate = 0  # in each slower pair's resistor, within ±16
+        self.middle_rate = 0  # in each slower pair's resistor
         self.slow_rate = 0
         self.middle = 0  # the volts that follow from that alone, if the pairs saturate
         self.slow = 0
@@ -87,7 +88,7 @@ def _count(e: Estimate, step: Step, pace: int) -> int:
 def _polarise(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "Words") -> None:
     e.instant = instant_drop(at, words, e.rate)
     e.fast += mul(product(at.r_fast, e.rate) - e.fast, step.fast_share)
-    rate = clamp(e.rate, -16 * ONE + 1, 16 * ONE - 1)
+    rate = clamp(e.rate, -LARGEST_LASTING_RATE, LARGEST_LASTING_RATE)
     e.middle_rate += mul(rate - e.middle_rate, step.middle_share)
     e.slow_rate += mul(rate - e.slow_rate, step.slow_share)
     if t.pairs_saturate:

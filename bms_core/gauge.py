@@ -155,7 +155,7 @@ class Gauge:
         step.last_volts = step.volts
         begin(self._startup, estimate, belief, self._here, step, self._settings, self._words)
         if self._saved_soc_mpct >= 0:
-            recall(estimate, belief, div(self._saved_soc_mpct, 100_000))
+            recall(self._startup, estimate, belief, div(self._saved_soc_mpct, 100_000))
         self._survey(self._reserve, self._load, self._ahead)
         self._conclude()
 
@@ -166,7 +166,7 @@ class Gauge:
         step = self._step
         settings = self._settings
         filter_step(estimate, belief, self._health, here, step, settings, self._words, dt_ms)
-        if self._startup.is_quiet or self._startup.lacks_history:
+        if self._startup.is_settling:
             settle(self._startup, estimate, belief, here, step, settings, self._words)
         self._conclude()
 

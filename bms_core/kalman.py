@@ -151,6 +151,7 @@ def observe(b: Belief, state: int, value: int, sigma: int) -> None:
     correct(b, value - b.mean[state], sigma)
 
 
+@hot
 def assume(b: Belief, state: int, value: int, sigma: int) -> None:
     """Forget a state, and start it afresh."""
     b.mean[state] = value
