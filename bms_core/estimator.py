@@ -91,7 +91,7 @@ def _polarise(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words:
     rate = clamp(e.rate, -LARGEST_LASTING_RATE, LARGEST_LASTING_RATE)
     e.middle_rate += mul(rate - e.middle_rate, step.middle_share)
     e.slow_rate += mul(rate - e.slow_rate, step.slow_share)
-    if t.pairs_saturate:
+    if t.pair_knee:
         # What the filter has added to a pair fades, and the rest follows the pair's current.
         middle = lasting_drop(t, words, at.r_middle, e.middle_rate)
         slow = lasting_drop(t, words, at.r_slow, e.slow_rate)

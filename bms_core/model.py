@@ -120,7 +120,9 @@ def saturated(words: "Words", rate: int) -> int:
 @hot
 def lasting_drop(t: Settings, words: "Words", resistance: int, rate: int) -> int:
     """Across the middle or the slow pair, with this rate in its resistor."""
-    return product(resistance, saturated(words, rate) if t.pairs_saturate else rate)
+    if t.pair_knee:
+        rate = product(t.pair_knee, saturated(words, product(t.per_pair_knee, rate >> 2) << 2))
+    return product(resistance, rate)
 
 
 @hot

@@ -45,7 +45,8 @@ class Settings:
         self.slow_tau_ms = next(values)
         self.core_heating_mc = next(values)
         self.sixteenth_per_swing = next(values)  # of the hysteresis
-        self.pairs_saturate = next(values)  # the middle and the slow one
+        self.pair_knee = next(values)  # of the two slower pairs, over the curve's; 0 for none
+        self.per_pair_knee = next(values)
         self.depletion_tau_ms = next(values)
         self.per_tested_rate = next(values)  # beyond that lasting rate, the model extrapolates
         self.load_share = next(values)

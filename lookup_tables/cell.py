@@ -31,10 +31,11 @@ class Pair:
 
 @dataclass(frozen=True)
 class Saturation:
-    """A resistance that fades as the current rises past the knee. The two slowest pairs do too."""
+    """A resistance that fades as the current rises past the knee."""
 
     knee_a: float
     r_ohm: Floats
+    pair_knee_a: float  # the two slowest pairs fade too, past this
 
 
 @dataclass(frozen=True)

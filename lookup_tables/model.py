@@ -114,7 +114,7 @@ def respond(cell: Cell, log: Log, soc_pct: Floats, after: Response | None = None
         r_ohm, taus = at.read(pair.r_ohm), log.dt_s / pair.tau_s
         if cell.saturation and cell.saturates(index):
             pair_a[:, index] = lag(current_a, taus, after.pair_a[-1, index] if after else 0)
-            pair_v[:, index] = r_ohm * saturated_a(pair_a[:, index], cell.saturation.knee_a)
+            pair_v[:, index] = r_ohm * saturated_a(pair_a[:, index], cell.saturation.pair_knee_a)
         else:
             pair_v[:, index] = lag(r_ohm * current_a, taus, after.pair_v[-1, index] if after else 0)
     return Response(soc_pct, open_circuit_v, instant_v, pair_v, side, pair_a, lead_pct)

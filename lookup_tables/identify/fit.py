@@ -98,7 +98,7 @@ def _pruned(step: Step, cell: Cell, records: list[Record], misfit: float) -> Cel
         cell = refitted(replace(cell, depletion=None), 1 + _WORTHWHILE_GAIN)
     if cell.saturation:
         # A low knee bounds the drop at loads beyond the logs', so only clear evidence removes it.
-        is_low = cell.saturation.knee_a < cell.capacity_ah
+        is_low = cell.saturation.pair_knee_a < cell.capacity_ah
         allowed_growth = _CLEARLY_BETTER if is_low else 1 + _WORTHWHILE_GAIN
         cell = refitted(replace(cell, saturation=None), allowed_growth)
     return cell

@@ -41,7 +41,7 @@ def first_guess(records: list[Record], capacity_ah: float, pairs: int, limits: L
         limits,
         tuple(Pair(tau_s, r_ohm) for tau_s in _FIRST_TAUS_S[pairs]),
         r_ohm if charges else None,
-        Saturation(0.4 * capacity_ah, r_ohm) if spans_currents else None,
+        Saturation(0.4 * capacity_ah, r_ohm, 0.4 * capacity_ah) if spans_currents else None,
         Hysteresis(4.0, np.zeros(grid.shape)) if turns_round else None,
         0.3 if heats else 0.0,
     )

@@ -61,7 +61,7 @@ def drives(cell: Cell, record: Record) -> dict[str, tuple[Floats, float | None]]
         for number, pair in enumerate(cell.pairs):
             if cell.saturates(number):
                 lasting_a = lag(rise_a, record.log.dt_s / pair.tau_s)
-                found[f"pair{number}"] = (saturated_a(lasting_a, cell.saturation.knee_a), None)
+                found[f"pair{number}"] = (saturated_a(lasting_a, cell.saturation.pair_knee_a), None)
     if cell.hysteresis:
         found[HYSTERESIS] = (branch(cell, record.soc_pct), None)
     return found
@@ -91,6 +91,9 @@ def knobs_of(cell: Cell) -> list[Knob]:
     def set_knee(it: Cell, knee_a: float) -> Cell:
         return replace(it, saturation=it.saturation and replace(it.saturation, knee_a=knee_a))
 
+    def set_pair_knee(it: Cell, knee_a: float) -> Cell:
+        return replace(it, saturation=it.saturation and replace(it.saturation, pair_knee_a=knee_a))
+
     def set_swing(it: Cell, swing_pct: float) -> Cell:
         return replace(it, hysteresis=it.hysteresis and replace(it.hysteresis, swing_pct=swing_pct))
 
@@ -100,6 +103,7 @@ def knobs_of(cell: Cell) -> list[Knob]:
     if cell.saturation:
         one_c_a = cell.capacity_ah
         knobs.append(Knob(cell.saturation.knee_a, 0.05 * one_c_a, 3 * one_c_a, set_knee))
+        knobs.append(Knob(cell.saturation.pair_knee_a, 0.1 * one_c_a, 3 * one_c_a, set_pair_knee))
     if cell.hysteresis:
         knobs.append(Knob(cell.hysteresis.swing_pct, 0.5, 20, set_swing))
     if cell.core_heating_c:

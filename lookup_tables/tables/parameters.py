@@ -66,10 +66,13 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     )
     offset_rate = _DEFAULT_OFFSET_C_RATE if pack.offset_a is None else pack.offset_a / capacity_ah
     swing = cell.hysteresis.swing_pct / 100 if cell.hysteresis else 1.0
+    fading = cell.saturation
+    pair_knee = np.clip(fading.pair_knee_a / fading.knee_a, 1 / 30, 30) if fading else 0
     settings = {
         "core_heating_mc": 1000 * np.clip(cell.core_heating_c, 0, 10),
         "sixteenth_per_swing": 1 / (16 * max(swing, 0.002)),
-        "pairs_saturate": cell.saturation is not None,
+        "pair_knee": pair_knee,
+        "per_pair_knee": 1 / pair_knee if pair_knee else 0,
         "depletion_tau_ms": 1000
         * np.clip(cell.depletion.tau_s if cell.depletion else 1, 1, 80_000),
         "per_tested_rate": 1 / max(noise.tested_c_rate, 0.05),
