@@ -1,13 +1,13 @@
 """One step of the whole gauge, in order."""
 
-from bms_core.cells import Cells, balance, follow_cells
-from bms_core.display import Display, show
-from bms_core.ends import Ends, watch_bottom, watch_top
-from bms_core.energy import Load, Reserve, energy_at, sweep, watch_load
+from bms_core.cells import balance, follow_cells, screen_cells
+from bms_core.display import show
+from bms_core.ends import watch_bottom, watch_top
+from bms_core.energy import energy_at, survey, sweep, watch_load
 from bms_core.estimator import (
     FADE,
+    LARGEST_LASTING_RATE,
     SOC,
-    Estimate,
     compare,
     confine,
     judge,
@@ -15,15 +15,14 @@ from bms_core.estimator import (
     take_voltage,
 )
 from bms_core.fixed import ONE, TYPE_CHECKING, clamp, div, hot, mul
-from bms_core.health import Health, learn_resistance
-from bms_core.kalman import Belief
-from bms_core.model import Point
+from bms_core.health import learn_resistance
 from bms_core.outputs import (
     CHARGE_LIMIT_MA,
     CHARGE_LIMIT_MW,
     DISCHARGE_LIMIT_MA,
     DISCHARGE_LIMIT_MW,
     FLAGS,
+    SOC_MPCT,
     report_cells,
     report_charge,
     report_energy,
@@ -31,7 +30,7 @@ from bms_core.outputs import (
     report_power,
     report_times,
 )
-from bms_core.power import Power, limit_power
+from bms_core.power import limit_power
 from bms_core.protection import (
     COLD_CHARGE,
     OUTLIER,
@@ -40,11 +39,20 @@ from bms_core.protection import (
     SENSOR_FAULT,
     UNDER_TEMPERATURE,
     UNDER_VOLTAGE,
-    Protection,
+    protect,
 )
-from bms_core.sampling import Sample, Step, reject_spike, set_length
-from bms_core.tables import Settings
-from bms_core.travel import Travel, learn_consumption
+from bms_core.sampling import (
+    LONGEST_MEAN_MS,
+    LONGEST_STEP_MS,
+    close,
+    gather,
+    reject_spike,
+    screen,
+    set_length,
+)
+from bms_core.startup import begin, recall, settle
+from bms_core.state import State
+from bms_core.travel import TRIP, expect_reach, learn_consumption
 
 if TYPE_CHECKING:
     from bms_core.tables import Ints, Words
@@ -56,121 +64,153 @@ LONGEST_STALE_MS = 5000
 
 
 @hot
-def filter_step(
-    e: Estimate,
-    b: Belief,
-    h: Health,
-    at: Point,
-    step: Step,
-    t: Settings,
-    words: "Words",
-    dt_ms: int,
-) -> None:
+def take_reading(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
+    dt_ms = clamp(g.reading.dt_ms, 0, LONGEST_STEP_MS)
+    if dt_ms > LONGEST_MEAN_MS // 2 and g.step.pending_ms:
+        pending_ms = g.step.pending_ms
+        close(g.step)
+        _filter(g, words, pending_ms)
+        _conclude(g, out, words, cell_mv)
+    screen(g.sample, g.settings, g.reading, dt_ms)
+    if g.cells.count:
+        screen_cells(g.cells, g.sample, g.settings, cell_mv)
+    protect(g.guard, g.sample, g.settings, dt_ms)
+    if g.has_begun:
+        dt_ms = gather(g.step, g.sample, dt_ms)
+        if dt_ms:
+            _filter(g, words, dt_ms)
+            _conclude(g, out, words, cell_mv)
+    elif g.sample.has_volts:
+        _begin(g, words)
+        _conclude(g, out, words, cell_mv)
+    _raise_flags(g, out)
+    return out[SOC_MPCT]
+
+
+@hot
+def _begin(g: State, words: "Words") -> None:
+    g.has_begun = 1
+    if not g.travel.reach[TRIP]:
+        expect_reach(g.travel, g.settings.expected_reach)
+    step = g.step
+    gather(step, g.sample, LONGEST_MEAN_MS)
+    step.last_rate = step.rate
+    step.last_volts = step.volts
+    begin(g.startup, g.estimate, g.belief, g.here, step, g.settings, words)
+    if g.saved_soc_mpct >= 0:
+        recall(g.startup, g.estimate, g.belief, div(g.saved_soc_mpct, 100_000))
+    survey(
+        g.reserve, g.load, g.ahead, g.settings, words, step.temperature_mc, g.estimate.resistance
+    )
+
+
+@hot
+def _filter(g: State, words: "Words", dt_ms: int) -> None:
+    e = g.estimate
+    b = g.belief
+    step = g.step
     if dt_ms != step.dt_ms:
-        set_length(step, t, dt_ms)
-    reject_spike(step, at)
-    predict(e, b, at, step, t, words)
+        set_length(step, g.settings, dt_ms)
+    reject_spike(step, g.here)
+    predict(e, b, g.here, step, g.settings, words)
     e.is_outlier = 0
     if step.has_volts:
-        compare(e, b, at, t, words, step.volts)
+        compare(e, b, g.here, g.settings, words, step.volts)
         judge(e, b, dt_ms)
     if step.has_volts and not e.is_outlier:
         take_voltage(e, b, step.eighth_dilution)
-        learn_resistance(h, e, b.mean[SOC])
+        learn_resistance(g.health, e, b.mean[SOC])
     else:
-        h.has_last = 0
+        g.health.has_last = 0
     confine(e, b)
+    if g.startup.is_settling:
+        settle(g.startup, e, b, g.here, step, g.settings, words)
 
 
 @hot
-def cells_step(
-    out: "Ints",
-    c: Cells,
-    e: Estimate,
-    b: Belief,
-    at: Point,
-    step: Step,
-    t: Settings,
-    words: "Words",
-    cell_mv: "Ints",
-) -> None:
-    if c.has_volts:
-        follow_cells(c, e, b, at, t, words, cell_mv, step.dt_ms)
-    balance(c, b, step, t, 0 if out[FLAGS] & NO_BALANCING else 1)
-    report_cells(out, c, b)
+def _conclude(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> None:
+    c = g.cells
+    if c.count:
+        if c.has_volts:
+            follow_cells(c, g.estimate, g.belief, g.here, g.settings, words, cell_mv, g.step.dt_ms)
+        balance(c, g.belief, g.step, g.settings, 0 if out[FLAGS] & NO_BALANCING else 1)
+        report_cells(out, c, g.belief)
+    _tell_charge(g, out)
+    _tell_outlook(g, out, words)
+    _tell_power(g, out)
 
 
 @hot
-def charge_step(
-    out: "Ints",
-    e: Estimate,
-    b: Belief,
-    c: Cells,
-    n: Ends,
-    d: Display,
-    r: Reserve,
-    s: Sample,
-    step: Step,
-    t: Settings,
-) -> None:
+def _tell_charge(g: State, out: "Ints") -> None:
     """The weakest cell empties the pack, and the strongest fills it."""
+    e = g.estimate
+    b = g.belief
+    n = g.ends
+    r = g.reserve
     if not e.is_outlier:
-        watch_top(n, e, b, s, t, step.dt_ms)
-        watch_bottom(n, e, b, s, t, step.dt_ms, b.mean[SOC] + c.lowest_lead - r.cutoff_soc)
-    r.soc = clamp(b.mean[SOC] + c.lowest_lead, 0, ONE)
+        watch_top(n, e, b, g.sample, g.settings, g.step.dt_ms)
+        spare = b.mean[SOC] + g.cells.lowest_lead - r.cutoff_soc
+        watch_bottom(n, e, b, g.sample, g.settings, g.step.dt_ms, spare)
+    r.soc = clamp(b.mean[SOC] + g.cells.lowest_lead, 0, ONE)
     r.spare = 0 if n.is_empty else max(r.soc - r.cutoff_soc, 0)
-    r.room = 0 if n.is_full else clamp(ONE - b.mean[SOC] - c.highest_lead, 0, ONE)
-    show(d, e, n, step, r.spare, r.room)
-    report_charge(out, e, d, n, r.soc)
+    r.room = 0 if n.is_full else clamp(ONE - b.mean[SOC] - g.cells.highest_lead, 0, ONE)
+    show(g.display, e, n, g.step, r.spare, r.room)
+    report_charge(out, e, g.display, n, r.soc)
 
 
 @hot
-def outlook_step(
-    out: "Ints",
-    e: Estimate,
-    b: Belief,
-    load: Load,
-    r: Reserve,
-    v: Travel,
-    ahead: Point,
-    step: Step,
-    t: Settings,
-    words: "Words",
-) -> None:
-    watch_load(load, e, step)
-    sweep(r, load, ahead, t, words, step.temperature_mc, e.resistance)
-    learn_consumption(v, e, step)
-    capacity = div(ONE, ONE + b.mean[FADE])
+def _tell_outlook(g: State, out: "Ints", words: "Words") -> None:
+    e = g.estimate
+    r = g.reserve
+    t = g.settings
+    watch_load(g.load, e, g.step)
+    sweep(r, g.load, g.ahead, t, words, g.step.temperature_mc, e.resistance)
+    learn_consumption(g.travel, e, g.step)
+    capacity = div(ONE, ONE + g.belief.mean[FADE])
     energy = 0
     if r.spare:
         energy = mul(energy_at(r, words, r.soc), capacity)
-    report_health(out, e, b, t, capacity)
-    report_energy(out, v, t, energy, e.soc_sigma)
-    report_times(out, t, mul(r.spare, capacity), mul(r.room, capacity), load.recent)
+    report_health(out, e, g.belief, t, capacity)
+    report_energy(out, g.travel, t, energy, e.soc_sigma)
+    report_times(out, t, mul(r.spare, capacity), mul(r.room, capacity), g.load.recent)
 
 
 @hot
-def power_step(
-    out: "Ints", p: Power, e: Estimate, b: Belief, at: Point, s: Sample, step: Step, t: Settings
-) -> None:
+def _tell_power(g: State, out: "Ints") -> None:
     """The limits outlast one bad sample, but not a sensor that stays broken."""
-    if step.has_volts and not s.is_faulty and not e.is_outlier:
-        limit_power(p, e, b, at, s, step, t)
+    p = g.power
+    if g.step.has_volts and not g.sample.is_faulty and not g.estimate.is_outlier:
+        limit_power(p, g.estimate, g.belief, g.here, g.sample, g.step, g.settings)
         p.stale_ms = 0
     elif p.stale_ms < LONGEST_STALE_MS:
-        p.stale_ms += step.dt_ms
+        p.stale_ms += g.step.dt_ms
     else:
         p.discharge_rate = 0
         p.charge_rate = 0
-    report_power(out, p, t)
+    report_power(out, p, g.settings)
 
 
 @hot
-def flag_step(out: "Ints", guard: Protection, e: Estimate, step: Step) -> None:
-    out[FLAGS] = guard.flags | (OUTLIER if e.is_outlier | step.is_spike else 0)
-    if guard.flags & NO_DISCHARGE:
+def _raise_flags(g: State, out: "Ints") -> None:
+    flags = g.guard.flags
+    out[FLAGS] = flags | (OUTLIER if g.estimate.is_outlier | g.step.is_spike else 0)
+    if flags & NO_DISCHARGE:
         out[DISCHARGE_LIMIT_MA] = 0
         out[DISCHARGE_LIMIT_MW] = 0
-    if guard.flags & NO_CHARGE:
+    if flags & NO_CHARGE:
         out[CHARGE_LIMIT_MA] = 0
         out[CHARGE_LIMIT_MW] = 0
+
+
+@hot
+def charge_from_full_mah(scratch: State, words: "Words", current_ma: int) -> int:
+    """What a full pack gives at a steady current. It overwrites the load and the reserve."""
+    t = scratch.settings
+    load = scratch.load
+    load.mean = min(div(max(current_ma, 0), t.capacity_mah), LARGEST_LASTING_RATE)
+    load.typical = load.mean
+    load.peak = load.mean
+    case_mc = scratch.sample.temperature_mc
+    survey(scratch.reserve, load, scratch.ahead, t, words, case_mc, scratch.estimate.resistance)
+    usable = div(ONE - scratch.reserve.cutoff_soc, ONE + scratch.belief.mean[FADE])
+    return mul(usable, t.capacity_mah)

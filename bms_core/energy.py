@@ -102,6 +102,15 @@ def sweep(
 
 
 @hot
+def survey(
+    r: Reserve, load: Load, at: Point, t: Settings, words: "Words", case_mc: int, resistance: int
+) -> None:
+    """Bring every knot up to date."""
+    for _ in range(t.soc_knots):
+        sweep(r, load, at, t, words, case_mc, resistance)
+
+
+@hot
 def energy_at(r: Reserve, words: "Words", soc: int) -> int:
     """The energy left at an SOC, in a cell of rated capacity."""
     knot = r.near_knot

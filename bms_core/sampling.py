@@ -16,6 +16,18 @@ HOTTEST_DC = 1250
 MEANS = 4
 
 
+class Reading:
+    """The arguments of Gauge.step."""
+
+    def __init__(self) -> None:
+        self.dt_ms = 0
+        self.current_ma = 0
+        self.voltage_mv = 0
+        self.temperature_dc = 0
+        self.speed_mm_s = 0
+        self.current_ua = 0
+
+
 class Sample:
     """The last reading. Where it cannot be true, the one before stands in."""
 
@@ -68,22 +80,13 @@ def is_possible(t: Settings, volts: int) -> int:
 
 
 @hot
-def screen(
-    s: Sample,
-    t: Settings,
-    dt_ms: int,
-    current_ma: int,
-    current_ua: int,
-    mv: int,
-    dc: int,
-    speed_mm_s: int,
-) -> None:
+def screen(s: Sample, t: Settings, raw: Reading, dt_ms: int) -> None:
     s.is_faulty = 0
-    s.speed_mm_s = abs(clamp(speed_mm_s, -FASTEST_MM_S, FASTEST_MM_S))
-    if abs(current_ma) < 32 * t.capacity_mah and abs(current_ua) < 1000:
-        scaled = current_ma << t.current_shift
-        if current_ua:
-            scaled += (current_ua << t.current_shift) // 1000
+    s.speed_mm_s = abs(clamp(raw.speed_mm_s, -FASTEST_MM_S, FASTEST_MM_S))
+    if abs(raw.current_ma) < 32 * t.capacity_mah and abs(raw.current_ua) < 1000:
+        scaled = raw.current_ma << t.current_shift
+        if raw.current_ua:
+            scaled += (raw.current_ua << t.current_shift) // 1000
         s.rate = clamp(mul(scaled, t.rate_per_ma), -LARGEST, LARGEST)
         s.rate_age_ms = 0
     else:
@@ -92,7 +95,7 @@ def screen(
         if s.rate_age_ms > LONGEST_MEAN_MS:
             s.rate = 0
 
-    volts = mul(clamp(mv, 0, 8000 * t.series) << t.voltage_shift, t.volts_per_mv)
+    volts = mul(clamp(raw.voltage_mv, 0, 8000 * t.series) << t.voltage_shift, t.volts_per_mv)
     s.has_volts = is_possible(t, volts)
     if s.has_volts:
         s.volts = volts
@@ -103,8 +106,8 @@ def screen(
 
     # No cell warms by more than a degree a second, which is one m°C each ms.
     age_ms = min(s.temperature_age_ms + dt_ms, LONGEST_STEP_MS)
-    possible_dc = clamp(dc, COLDEST_DC, HOTTEST_DC)
-    if dc == possible_dc and abs(100 * possible_dc - s.temperature_mc) < 15_000 + age_ms:
+    dc = clamp(raw.temperature_dc, COLDEST_DC, HOTTEST_DC)
+    if dc == raw.temperature_dc and abs(100 * dc - s.temperature_mc) < 15_000 + age_ms:
         s.temperature_mc = 100 * dc
         s.temperature_age_ms = 0
     else:

@@ -27,6 +27,7 @@ class Travel:
         self.reach = [0] * HORIZONS
 
 
+@hot
 def expect_reach(v: Travel, reach: int) -> None:
     for horizon in range(HORIZONS):
         v.reach[horizon] = reach

@@ -4,14 +4,14 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import mpy_cross
 
 import bms_core
 import firmware
-from hil.lowering import viper_source
+from hil.lowering import thumb_source, viper_source
 
 _PACKAGES = (bms_core, firmware)
 _MPY_VERSION = 6
@@ -26,6 +26,7 @@ _ARCHITECTURES = (
 class Engine(StrEnum):
     """The forms of the device code, fastest first."""
 
+    THUMB = "thumb"
     VIPER = "viper"
     BYTECODE = "bytecode"
     SOURCE = "source"
@@ -34,6 +35,7 @@ class Engine(StrEnum):
 @dataclass(frozen=True)
 class Board:
     mpy: int  # its sys.implementation._mpy, or 0 if it loads no .mpy files
+    has_thumb_assembler: bool = False
 
     @property
     def architecture(self) -> str | None:
@@ -43,21 +45,22 @@ class Board:
 
     @property
     def engines(self) -> list[Engine]:
-        takes = {Engine.VIPER: self.architecture, Engine.BYTECODE: self.mpy & 0xFF == _MPY_VERSION}
+        takes = {
+            Engine.THUMB: self.architecture and self.has_thumb_assembler,
+            Engine.VIPER: self.architecture,
+            Engine.BYTECODE: self.mpy & 0xFF == _MPY_VERSION,
+        }
         return [engine for engine in Engine if takes.get(engine, True)]
 
 
 @cache
 def build(engine: Engine, board: Board) -> dict[str, bytes]:
     """The files of both packages, by their paths on the board."""
-    if engine == Engine.VIPER:
-        is_64_bit = board.architecture == "x64"
-        return {
-            f"{it.__name__}.mpy": compile_mpy(
-                viper_source(it.__name__, is_64_bit), it.__name__, board.architecture
-            )
-            for it in _PACKAGES
-        }
+    if engine in (Engine.THUMB, Engine.VIPER):
+        viper = partial(viper_source, is_64_bit=board.architecture == "x64")
+        lower = thumb_source if engine == Engine.THUMB else viper
+        names = [package.__name__ for package in _PACKAGES]
+        return {f"{it}.mpy": compile_mpy(lower(it), it, board.architecture) for it in names}
     sources = {
         f"{package.__name__}/{path.stem}": path.read_text(encoding="utf-8")
         for package in _PACKAGES

@@ -42,7 +42,7 @@ def flash(
     """
     wanted = table_hash(image)
     with Repl(port, timeout_s) as repl:
-        board = Board(int(repl.run("import sys; print(getattr(sys.implementation, '_mpy', 0))")))
+        board = inspect_board(repl)
         if engine and engine not in board.engines:
             raise InputError(f"{port}: it cannot run {engine}. Use {' or '.join(board.engines)}.")
         _make_way(repl, keep_main, force)
@@ -65,6 +65,16 @@ def flash(
             if link.hello().table_hash != wanted:
                 raise InputError(f"{port}: it restarted with other tables. Check its boot.py.")
     return Installed(candidate, wanted, sum(map(len, files.values())))
+
+
+def inspect_board(repl: Repl) -> Board:
+    mpy = int(repl.run("import sys; print(getattr(sys.implementation, '_mpy', 0))"))
+    try:
+        # A board without the assembler may crash on loading its code, so ask first.
+        repl.run("@micropython.asm_thumb\ndef probe(): nop()")
+    except BoardError:
+        return Board(mpy)
+    return Board(mpy, has_thumb_assembler=True)
 
 
 def _make_way(repl: Repl, keep_main: bool, force: bool) -> None:

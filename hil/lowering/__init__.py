@@ -1,10 +1,11 @@
 """Faster forms of the device source, made by rewriting its syntax tree.
 
-There is one readable source. For a board it becomes viper, whose functions work on arrays of
+There is one readable source. For a board it becomes Thumb code or viper, which work on arrays of
 machine words. For this process it stays Python, with the small calls and loops written out.
 """
 
 from hil.lowering.host import fast_core
+from hil.lowering.thumb import thumb_source
 from hil.lowering.viper import viper_source
 
-__all__ = ["fast_core", "viper_source"]
+__all__ = ["fast_core", "thumb_source", "viper_source"]

@@ -1,57 +1,73 @@
-"""Records become arrays. A record is a class with nothing but integer fields and an __init__."""
+"""Records become arrays. A record is a class with nothing but an __init__ that sets its fields.
+
+A field is an integer, a list of integers of a fixed length, or another record, laid out in place.
+"""
 
 import ast
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from hil.lowering.bundle import LoweringError, expression, statements
+from hil.lowering.bundle import LoweringError, expression, is_marked, statements
+
+ADDRESS = "_address"  # _address(record, offset) points at a record within another
 
 
-@dataclass(frozen=True)
+@dataclass
 class Layout:
-    offsets: dict[str, int]
-    lists: set[str]  # the fields that are lists of a fixed length
-    length: int
+    length: int = 0
+    offsets: dict[str, int] = field(default_factory=dict)
+    lists: set[str] = field(default_factory=set)
+    records: dict[str, "Layout"] = field(default_factory=dict)
 
 
 def lower_records(module: ast.Module) -> set[str]:
     """Turn each record's class into a function that makes its array. Returns their names."""
-    layouts = {}
+    layouts: dict[str, Layout] = {}
     for index, node in enumerate(module.body):
         if isinstance(node, ast.ClassDef):
             methods = [it for it in node.body if isinstance(it, ast.FunctionDef)]
             if [it.name for it in methods] == ["__init__"]:
-                layouts[node.name], module.body[index] = _factory(node.name, methods[0])
+                layouts[node.name], module.body[index] = _factory(node.name, methods[0], layouts)
     for node in module.body:
-        _Fields(layouts).visit(node)
+        _Fields(layouts, is_marked(node, "hot")).visit(node)
     return set(layouts)
 
 
-def _factory(name: str, init: ast.FunctionDef) -> tuple[Layout, ast.stmt]:
-    offsets, lists, length, lines = {}, set(), 0, []
+def _factory(name: str, init: ast.FunctionDef, known: dict[str, Layout]) -> tuple[Layout, ast.stmt]:
+    layout, lines = Layout(), []
+    arguments = {it.arg: ast.unparse(it.annotation or it) for it in init.args.args[1:]}
     for statement in init.body:
         match statement:
-            case ast.Assign([ast.Attribute(attr=field)], ast.BinOp(ast.List(), right=count)):
-                offsets[field] = length
-                lists.add(field)
-                length += eval(ast.unparse(count))
-            case ast.Assign([ast.Attribute(attr=field)], value):
-                offsets[field] = length
-                lines += (
-                    [] if ast.unparse(value) == "0" else [f"r[{length}] = {ast.unparse(value)}"]
-                )
-                length += 1
+            case ast.Assign([ast.Attribute(attr=key)], value):
+                start = layout.offsets[key] = layout.length
             case _:
                 raise LoweringError(f"{name} does more than set its fields")
-    arguments = ", ".join(it.arg for it in init.args.args[1:])
-    body = "; ".join([f"r = array('i', bytes({4 * length}))", *lines, "return r"])
-    return Layout(offsets, lists, length), statements(f"def {name}({arguments}): {body}")[0]
+        text = ast.unparse(value)
+        if isinstance(value, ast.BinOp) and isinstance(value.left, ast.List):
+            layout.lists.add(key)
+            layout.length += eval(ast.unparse(value.right))
+        elif inner := known.get(arguments.get(text, text.removesuffix("()"))):
+            layout.records[key] = inner
+            layout.length += inner.length
+            lines.append(f"r[{start}:{layout.length}] = {text}")
+        else:
+            layout.length += 1
+            lines += [f"r[{start}] = {text}"] * (text != "0")
+    body = "; ".join([f"r = array('i', bytes({4 * layout.length}))", *lines, "return r"])
+    return layout, statements(f"def {name}({', '.join(arguments)}): {body}")[0]
+
+
+@dataclass(frozen=True)
+class _Place:
+    array: str
+    offset: int
+    layout: Layout
 
 
 class _Fields(ast.NodeTransformer):
     """Follows which names hold records, by annotation and assignment, and indexes those."""
 
-    def __init__(self, layouts: dict[str, Layout]) -> None:
-        self._layouts = layouts
+    def __init__(self, layouts: dict[str, Layout], is_hot: bool) -> None:
+        self._layouts, self._is_hot = layouts, is_hot
         self._held: dict[str, Layout] = {}
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
@@ -61,8 +77,8 @@ class _Fields(ast.NodeTransformer):
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
         self._held = {key: it for key, it in self._held.items() if key.startswith("self.")}
-        for statement in ast.walk(node):
-            self._note(statement)
+        for part in (*node.args.args, *ast.walk(node)):
+            self._note(part)
         return self.generic_visit(node)
 
     def _note(self, node: ast.AST) -> None:
@@ -73,24 +89,35 @@ class _Fields(ast.NodeTransformer):
                 [target], ast.Call(ast.Name(kind))
             ) if kind in self._layouts:
                 self._held[ast.unparse(target)] = self._layouts[kind]
-            case ast.Assign([target], value) if ast.unparse(value) in self._held:
-                self._held[ast.unparse(target)] = self._held[ast.unparse(value)]
+            case ast.Assign([ast.Name(name)], value) if place := self._place(value):
+                self._held[name] = place.layout
+
+    def _place(self, node: ast.expr) -> _Place | None:
+        """Where the record that an expression names lies."""
+        if layout := self._held.get(text := ast.unparse(node)):
+            return _Place(text, 0, layout)
+        if not isinstance(node, ast.Attribute) or not (outer := self._place(node.value)):
+            return None
+        inner = outer.layout.records.get(node.attr)
+        return inner and _Place(outer.array, outer.offset + outer.layout.offsets[node.attr], inner)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
-        field = node.value
-        if isinstance(field, ast.Attribute) and (
-            layout := self._held.get(ast.unparse(field.value))
-        ):
-            index, offset = ast.unparse(self.visit(node.slice)), layout.offsets[field.attr]
-            return expression(
-                f"{ast.unparse(field.value)}[({index}){f' + {offset}' * bool(offset)}]"
-            )
+        if isinstance(node.value, ast.Attribute) and (place := self._place(node.value.value)):
+            offset = place.offset + place.layout.offsets[node.value.attr]
+            index = ast.unparse(self.visit(node.slice))
+            return expression(f"{place.array}[({index}){f' + {offset}' * bool(offset)}]")
         return self.generic_visit(node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        layout = self._held.get(ast.unparse(node.value))
-        if layout is None:
+        place = self._place(node.value)
+        if place is None:
             return self.generic_visit(node)
-        if node.attr in layout.lists:
+        if node.attr in place.layout.lists:
             raise LoweringError(f"{ast.unparse(node)} can only be indexed")
-        return expression(f"{ast.unparse(node.value)}[{layout.offsets[node.attr]}]")
+        offset = place.offset + place.layout.offsets[node.attr]
+        inner = place.layout.records.get(node.attr)
+        if inner is None:
+            return expression(f"{place.array}[{offset}]")
+        if self._is_hot:
+            return expression(f"{ADDRESS}({place.array}, {offset})")
+        return expression(f"{place.array}[{offset}:{offset + inner.length}]")  # copied whole

@@ -1,0 +1,40 @@
+"""Everything that the gauge remembers. On a board it is one array of integers."""
+
+from bms_core.cells import Cells
+from bms_core.display import Display
+from bms_core.ends import Ends
+from bms_core.energy import Load, Reserve
+from bms_core.estimator import Estimate
+from bms_core.health import Health
+from bms_core.kalman import Belief
+from bms_core.model import Point
+from bms_core.power import Power
+from bms_core.protection import Protection
+from bms_core.sampling import Reading, Sample, Step
+from bms_core.startup import Startup
+from bms_core.tables import Settings
+from bms_core.travel import Travel
+
+
+class State:
+    def __init__(self, settings: Settings) -> None:
+        self.has_begun = 0
+        self.saved_soc_mpct = -1
+        self.reading = Reading()
+        self.settings = settings
+        self.sample = Sample()
+        self.step = Step()
+        self.startup = Startup()
+        self.estimate = Estimate()
+        self.belief = Belief()
+        self.here = Point()
+        self.health = Health()
+        self.ends = Ends()
+        self.display = Display()
+        self.load = Load()
+        self.reserve = Reserve()
+        self.ahead = Point()  # where the reserve's sweep is looking
+        self.travel = Travel()
+        self.power = Power()
+        self.guard = Protection()
+        self.cells = Cells()

@@ -1,0 +1,155 @@
+"""Encoding ARMv6-M instructions, and resolving their labels."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import count
+
+from hil.lowering.bundle import LoweringError
+
+
+class Condition(IntEnum):
+    """Flipping the lowest bit gives the opposite."""
+
+    EQ = 0
+    NE = 1
+    GE = 10
+    LT = 11
+    GT = 12
+    LE = 13
+
+
+class Op(IntEnum):
+    """Each instruction's fixed bits, grouped by the operands that it takes."""
+
+    # A register, a second, and a third or a small number.
+    LSLS_BY = 0x0000
+    ASRS_BY = 0x1000
+    ADDS = 0x1800
+    SUBS = 0x1A00
+    STR_AT = 0x6000
+    LDR_AT = 0x6800
+    STRB_AT = 0x7000
+    LDRB_AT = 0x7800
+    STRH_AT = 0x8000
+    LDRH_AT = 0x8800
+    # Two registers.
+    ANDS = 0x4000
+    EORS = 0x4040
+    LSLS = 0x4080
+    ASRS = 0x4100
+    NEGS = 0x4240
+    CMP = 0x4280
+    ORRS = 0x4300
+    MULS = 0x4340
+    MOV = 0x4600
+    # A register and a byte.
+    MOVS_BYTE = 0x2000
+    CMP_BYTE = 0x2800
+    ADDS_BYTE = 0x3000
+    SUBS_BYTE = 0x3800
+    STR_STACK = 0x9000
+    LDR_STACK = 0x9800
+    # A count of words, or a set of registers.
+    ADD_SP = 0xB000
+    SUB_SP = 0xB080
+    PUSH = 0xB400
+    POP = 0xBC00
+
+
+RETURN_ADDRESS = 1 << 8  # in the set of a push or a pop
+
+
+@dataclass
+class _Jump:
+    label: str
+    condition: Condition | None = None
+    is_call: bool = False
+    length: int = 1  # in halfwords
+
+
+class Assembly:
+    def __init__(self) -> None:
+        self._items: list[int | str | _Jump] = []
+        self._numbers = count()
+
+    def new_label(self) -> str:
+        return f".{next(self._numbers)}"
+
+    def place(self, label: str) -> None:
+        self._items.append(label)
+
+    def registers(self, op: Op, first: int, second: int, third: int = 0) -> None:
+        if max(first, second) > 7:
+            raise LoweringError("an expression needs more than eight registers")
+        self._items.append(op | third << 6 | second << 3 | first)
+
+    def byte(self, op: Op, register: int, value: int) -> None:
+        if register > 7 or not 0 <= value <= 255:
+            raise LoweringError("an expression or a stack frame is too deep")
+        self._items.append(op | register << 8 | value)
+
+    def stack(self, op: Op, words_or_set: int) -> None:
+        if words_or_set:
+            self._items.append(op | words_or_set)
+
+    def constant(self, register: int, value: int) -> None:
+        """Build any number from its bytes, which needs no pool of literals."""
+        zeros = (value & -value).bit_length() - 1
+        if value < 0:
+            self.constant(register, -value)
+            self.registers(Op.NEGS, register, register)
+        elif value <= 255:
+            self.byte(Op.MOVS_BYTE, register, value)
+        elif value >> zeros <= 255 or not value & 255:
+            self.constant(register, value >> zeros)
+            self.registers(Op.LSLS_BY, register, register, zeros)
+        else:
+            self.constant(register, value & ~255)
+            self.byte(Op.ADDS_BYTE, register, value & 255)
+
+    def jump(self, label: str, condition: Condition | None = None) -> None:
+        self._items.append(_Jump(label, condition))
+
+    def call(self, label: str) -> None:
+        self._items.append(_Jump(label, is_call=True, length=2))
+
+    def halfwords(self) -> list[int]:
+        # Lengthening one conditional jump may put another's label out of reach.
+        while far := [
+            jump
+            for jump, distance in self._distances()
+            if jump.condition is not None and jump.length == 1 and not -128 <= distance < 128
+        ]:
+            for jump in far:
+                jump.length = 2
+        encoded = (_encode(*it) for it in self._distances())
+        halfwords = []
+        for item in self._items:
+            if not isinstance(item, str):
+                halfwords += [item] if isinstance(item, int) else next(encoded)
+        return halfwords
+
+    def _distances(self) -> list[tuple[_Jump, int]]:
+        """Each jump, and the halfwords from its program counter to its label."""
+        labels, jumps, at = {}, [], 0
+        for item in self._items:
+            if isinstance(item, str):
+                labels[item] = at
+            elif isinstance(item, int):
+                at += 1
+            else:
+                jumps.append((item, at))
+                at += item.length
+        return [(jump, labels[jump.label] - at - 2) for jump, at in jumps]
+
+
+def _encode(jump: _Jump, distance: int) -> list[int]:
+    if jump.is_call:
+        return [0xF000 | distance >> 11 & 0x7FF, 0xF800 | distance & 0x7FF]
+    if abs(distance) > 1022:
+        raise LoweringError("a hot function is over 2 kB long")
+    if jump.condition is None:
+        return [0xE000 | distance & 0x7FF]
+    if jump.length == 1:
+        return [0xD000 | jump.condition << 8 | distance & 0xFF]
+    return [0xD000 | (jump.condition ^ 1) << 8, 0xE000 | distance - 1 & 0x7FF]
