@@ -2,20 +2,22 @@
 
 from array import array
 
-from bms_core import crc16, hot
+from bms_core import OUTPUTS, crc16, hot
 
 PROTOCOL_VERSION = 1
 
 # A reply has its request's kind plus REPLY, or else is a REFUSAL with the reason as text.
 HELLO = 1
 START = 2
-SAMPLE = 3
+SAMPLES = 3
 REPLY = 0x80
 REFUSAL = 0xFF
 
 HEADER_BYTES = 4  # version, kind, and a 16-bit sequence number
 CRC_BYTES = 2
-LONGEST_FRAME = 200
+LONGEST_REQUEST = 200  # whole frames, before stuffing
+LONGEST_REPLY = 680
+READINGS = 6  # in each sample, before any cell voltages
 
 FLAG = 0x7E
 ESCAPE = 0x7D
@@ -23,13 +25,23 @@ FLIP = 0x20
 LAST_CONTROL = 0x13  # 1 to here would drive the REPL, or be changed by a terminal
 
 
+def most_samples(measured_cells: int) -> int:
+    """How many samples one request may hold, so that both it and its reply fit."""
+    request_ints = (LONGEST_REQUEST - HEADER_BYTES - CRC_BYTES) // 4
+    reply_ints = (LONGEST_REPLY - HEADER_BYTES - CRC_BYTES) // 4
+    return min(
+        request_ints // (READINGS + measured_cells), reply_ints // (len(OUTPUTS) + measured_cells)
+    )
+
+
 class Codec:
     """Buffers for one frame each way. Nothing is allocated after the constructor."""
 
-    def __init__(self) -> None:
-        self.incoming = bytearray(LONGEST_FRAME)
-        self.outgoing = bytearray(LONGEST_FRAME)  # write a payload here, after the header
-        self.wire = bytearray(2 * LONGEST_FRAME + 2)
+    def __init__(self, longest_in: int, longest_out: int) -> None:
+        self.incoming = bytearray(longest_in)
+        self.outgoing = bytearray(longest_out)  # write a payload here, after the header
+        self.wire = bytearray(2 * longest_out + 2)
+        self._room = longest_in
         self._length = 0
         self._flip = 0
 
@@ -39,18 +51,17 @@ class Codec:
         if byte == FLAG:
             self._length = 0
             self._flip = 0
-            if HEADER_BYTES + CRC_BYTES <= length <= LONGEST_FRAME and not crc16(
-                self.incoming, length
-            ):
+            is_whole = HEADER_BYTES + CRC_BYTES <= length <= self._room
+            if is_whole and not crc16(self.incoming, length):
                 return length - HEADER_BYTES - CRC_BYTES
         elif byte == ESCAPE:
             self._flip = FLIP
-        elif length < LONGEST_FRAME:
+        elif length < self._room:
             self.incoming[length] = byte ^ self._flip
             self._length = length + 1
             self._flip = 0
         else:
-            self._length = LONGEST_FRAME + 1
+            self._length = self._room + 1
         return -1
 
     def version(self) -> int:
@@ -109,8 +120,8 @@ def get_ints(frame: bytearray, first: int, count: int, ints: "array[int]") -> No
 
 
 @hot
-def put_ints(frame: bytearray, count: int, ints: "array[int]") -> int:
-    """Write a payload of 32-bit integers, and return its length."""
+def put_ints(frame: bytearray, first: int, count: int, ints: "array[int]") -> None:
+    """Write some of a payload's 32-bit integers."""
+    at = HEADER_BYTES + 4 * first
     for index in range(4 * count):
-        frame[HEADER_BYTES + index] = ints[index >> 2] >> 8 * (index & 3) & 0xFF
-    return 4 * count
+        frame[at + index] = ints[index >> 2] >> 8 * (index & 3) & 0xFF

@@ -5,23 +5,25 @@ from array import array
 from bms_core import MOST_CELLS, OUTPUTS, Gauge
 from firmware.protocol import (
     HELLO,
+    LONGEST_REPLY,
+    LONGEST_REQUEST,
     PROTOCOL_VERSION,
+    READINGS,
     REFUSAL,
     REPLY,
-    SAMPLE,
+    SAMPLES,
     START,
     Codec,
     get_ints,
+    most_samples,
     put_ints,
 )
 from firmware.version import VERSION
 
-READINGS = 6
-
 
 class Server:
     def __init__(self, image: bytes, platform: str) -> None:
-        self.codec = Codec()
+        self.codec = Codec(LONGEST_REQUEST, LONGEST_REPLY)
         self._platform = platform
         self._ints = array("i", bytes(4 * READINGS))
         self._is_started = False
@@ -39,7 +41,7 @@ class Server:
         length = codec.take(byte)
         if length < 0 or codec.kind() >= REPLY:  # a line that echoes must not start a dialogue
             return 0
-        is_sample = codec.kind() == SAMPLE
+        is_sample = codec.kind() == SAMPLES
         # A host repeats a request whose reply was lost, and a sample must not count twice.
         if not is_sample or codec.sequence() != self._last_sample:
             self._last_sample = codec.sequence() if is_sample else -1
@@ -52,10 +54,13 @@ class Server:
             return self._refuse("it speaks another version of the protocol")
         if self._fault:
             return self._refuse(self._fault)
-        if kind == SAMPLE and not self._is_started:
+        if kind == SAMPLES and not self._is_started:
             return self._refuse("it has been reset")
-        if kind == SAMPLE and length == 4 * (READINGS + self.gauge.measured_cells):
-            length = self._step()
+        cells = self.gauge.measured_cells
+        sample_bytes = 4 * (READINGS + cells)
+        samples = 0 if length % sample_bytes else length // sample_bytes
+        if kind == SAMPLES and 0 < samples <= most_samples(cells):
+            length = self._step(samples)
         elif kind == START and length == 12 and self._start():
             length = 0
         elif kind == HELLO:
@@ -77,10 +82,16 @@ class Server:
         self._is_started = True
         return True
 
-    def _step(self) -> int:
+    def _step(self, samples: int) -> int:
         gauge = self.gauge
         ints = self._ints
-        get_ints(self.codec.incoming, 0, READINGS, ints)
-        get_ints(self.codec.incoming, READINGS, gauge.measured_cells, gauge.cell_mv)
-        gauge.step(ints[0], ints[1], ints[2], ints[3], ints[4], ints[5])
-        return put_ints(self.codec.outgoing, len(OUTPUTS) + gauge.measured_cells, gauge.outputs)
+        codec = self.codec
+        cells = gauge.measured_cells
+        width = len(OUTPUTS) + cells
+        for sample in range(samples):
+            first = sample * (READINGS + cells)
+            get_ints(codec.incoming, first, READINGS, ints)
+            get_ints(codec.incoming, first + READINGS, cells, gauge.cell_mv)
+            gauge.step(ints[0], ints[1], ints[2], ints[3], ints[4], ints[5])
+            put_ints(codec.outgoing, sample * width, width, gauge.outputs)
+        return 4 * samples * width

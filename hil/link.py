@@ -9,7 +9,16 @@ from typing import Self
 
 import serial
 
-from firmware.protocol import HEADER_BYTES, HELLO, PROTOCOL_VERSION, REFUSAL, REPLY, Codec
+from firmware.protocol import (
+    HEADER_BYTES,
+    HELLO,
+    LONGEST_REPLY,
+    LONGEST_REQUEST,
+    PROTOCOL_VERSION,
+    REFUSAL,
+    REPLY,
+    Codec,
+)
 from lookup_tables.errors import InputError
 
 BAUD_RATE = 115_200
@@ -57,7 +66,7 @@ class Link:
         self.retries = 0
         self._timeout_s = timeout_s
         self._serial = open_port(port, timeout_s)
-        self._codec = Codec()
+        self._codec = Codec(LONGEST_REPLY, LONGEST_REQUEST)
         self._sequence = secrets.randbits(16)  # so that a stale reply cannot pass for ours
 
     def __enter__(self) -> Self:

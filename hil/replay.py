@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bms_core import OUTPUTS, Gauge
-from firmware.server import READINGS
+from firmware.protocol import READINGS
 from hil.lowering import fast_core
 from hil.samples import samples_of, soc_mpct
 from hil.trace import Trace

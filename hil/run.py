@@ -1,11 +1,11 @@
-"""Playing logs at a board, one sample at a time."""
+"""Playing logs at a board."""
 
 import struct
 
 import numpy as np
 
 from bms_core import OUTPUTS
-from firmware.protocol import SAMPLE, START
+from firmware.protocol import SAMPLES, START, most_samples
 from hil.link import Link
 from hil.replay import OnRows
 from hil.samples import samples_of, soc_mpct
@@ -43,10 +43,12 @@ class Runner:
             START, struct.pack("<3i", soc_mpct(soc_pct), samples.measured_cells, carry)
         )
         outputs = bytearray()
-        for row in samples.rows.astype("<i4"):
-            reply = self._link.request(SAMPLE, row.tobytes())
-            if len(reply) != 4 * width:
+        at_once = most_samples(samples.measured_cells)  # since latency, not speed, limits a link
+        for start in range(0, len(samples), at_once):
+            rows = samples.rows[start : start + at_once].astype("<i4")
+            reply = self._link.request(SAMPLES, rows.tobytes())
+            if len(reply) != 4 * width * len(rows):
                 raise InputError(f"{self._link.port}: other firmware answers. Run `bms flash`.")
             outputs += reply
-            on_rows(1)
+            on_rows(len(rows))
         return Trace(log, np.frombuffer(outputs, "<i4").reshape(-1, width))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bms_core import MOST_CELLS
 from bms_core.sampling import LONGEST_STEP_MS
-from firmware.server import READINGS
+from firmware.protocol import READINGS
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import Log
 from lookup_tables.pack import Pack

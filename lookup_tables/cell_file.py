@@ -89,7 +89,12 @@ def _parse(top: Fields) -> Cell:
         _limits(_required(top, "limits")),
         tuple(sorted(pairs, key=lambda pair: pair.tau_s)),
         read_map(top, "r0_charge_ohm") if top.has("r0_charge_ohm") else None,
-        fading and Saturation(fading.number("knee_a", above=0), read_map(fading, "r_ohm"), fading.number("pair_knee_a", above=0)),
+        fading
+        and Saturation(
+            fading.number("knee_a", above=0),
+            read_map(fading, "r_ohm"),
+            fading.number("pair_knee_a", above=0),
+        ),
         gap and Hysteresis(gap.number("swing_pct", above=0), read_map(gap, "half_gap_v")),
         top.number("core_heating_c", 0),
         _depletion(top.table("depletion"), grid),

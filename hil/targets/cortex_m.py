@@ -37,7 +37,8 @@ def command() -> list[str]:
     return [
         *("qemu-system-arm", "-M", "mps2-an385", "-icount", "shift=3", "-nodefaults"),
         *("-display", "none", "-nic", "user,restrict=on", "-kernel", str(_elf_path())),
-        *("-chardev", "stdio,id=port,signal=off", "-serial", "chardev:port"),
+        # The multiplexer is there only for its buffer, so its escape is a value that no byte has.
+        *("-chardev", "stdio,id=port,signal=off,mux=on", "-echr", "256", "-serial", "chardev:port"),
     ]
 
 

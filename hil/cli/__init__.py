@@ -1,0 +1,55 @@
+"""The `bms` command. Each subcommand is a thin layer over a Python call: see docs/python.md."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from firmware.version import VERSION
+from hil.cli import boards, cells, runs
+from hil.cli.console import complain
+from lookup_tables.errors import InputError, InputWarning
+
+BAD_INPUT = 2
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (
+    runs.demo,
+    cells.identify,
+    cells.simulate,
+    cells.tables,
+    runs.replay,
+    boards.flash,
+    runs.run,
+    boards.emulate,
+):
+    app.command()(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"cellgauge {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A battery gauge for MicroPython boards, and its testbed. Start with `bms demo`."""
+
+
+def main() -> None:
+    # Ending by an exception lets emulators and half-written files be cleared away.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = lambda message, *_: complain(f"warning: {message}")  # type: ignore[misc]
+    try:
+        app(prog_name="bms")
+    except InputError as error:
+        complain(f"error: {error}")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,71 @@
+"""Commands that set up a board, real or emulated."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hil import flash as flashing
+from hil import targets
+from hil.cli import options
+from hil.cli.console import complain, progress, say
+from hil.link import DEFAULT_TIMEOUT_S
+from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputError
+from lookup_tables.tables import load_image, make_image
+
+EngineName = Annotated[
+    flashing.Engine | None, Option(help="The form of the code. Else the fastest that loads.")
+]
+
+
+def flash(
+    port: Annotated[str, Option("--port", metavar="PORT", help="A serial port or pyserial URL.")],
+    cell_name: Annotated[
+        str | None, Option("--cell", metavar="CELL", help="A shipped cell's name, or a cell file.")
+    ] = None,
+    tables: Annotated[
+        Path | None, Option(metavar="FILE.bin", help="A table image, in place of --cell.")
+    ] = None,
+    layout: options.Layout = None,
+    offset_a: options.Offset = None,
+    bleed_a: options.Bleed = 0.0,
+    wh_per_km: options.Consumption = None,
+    engine: EngineName = None,
+    keep_main: Annotated[
+        bool, Option("--keep-main", help="Install only the library and tables.")
+    ] = False,
+    force: Annotated[
+        bool, Option("--force", help="Rename the board's own files that are in the way.")
+    ] = False,
+    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Install the firmware and tables on a MicroPython board, verify them and restart it."""
+    if cell_name is not None and tables is None:
+        pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km)
+        image = make_image(load_cell(cell_name), pack)
+    elif tables is not None and not any((cell_name, layout, offset_a, bleed_a, wh_per_km)):
+        image = load_image(tables)
+    else:
+        raise InputError("Give either --cell, with any pack flags, or --tables alone.")
+    with progress("Flashing", 1) as advance:
+        done = flashing.flash(port, image, engine, timeout_s, keep_main, force, advance)
+    say(f"{port}: {done.size_bytes} bytes of {done.engine} verified, tables {done.table_hash}.")
+
+
+def emulate(
+    target: Annotated[targets.Target, Option(help="What to emulate.")] = targets.Target.MICROPYTHON,
+    use_socket: Annotated[
+        bool, Option("--socket", help="Serve on a loopback socket, not a pty.")
+    ] = False,
+) -> None:
+    """Start an empty emulated board, print its port, and wait for Ctrl-C."""
+    with targets.emulate(target, use_socket) as port:
+        say(port)
+        complain(f"Next, in another terminal: bms flash --cell CELL --port {port}")
+        try:
+            while True:
+                time.sleep(3600)
+        except KeyboardInterrupt:
+            return

@@ -1,0 +1,44 @@
+"""What the commands print. Users' text is shown as it is, and never drives the terminal."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+
+def _write(text: str, stream: TextIO) -> None:
+    shown = "".join(it if it.isprintable() or it == "\n" else ascii(it)[1:-1] for it in text)
+    encoding = stream.encoding or "utf-8"
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def say(text: str) -> None:
+    _write(text, sys.stdout)
+
+
+def complain(text: str) -> None:
+    _write(text, sys.stderr)
+
+
+def say_table(rows: list[list[str]]) -> None:
+    """A Markdown table under its first row, with numbers to the right."""
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+    for first, *rest in (rows[0], rule, *rows[1:]):
+        cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
+        say(f"| {' | '.join(cells)} |")
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[..., None]]:
+    """Gives a function that moves a bar on by some amount. The bar shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda amount=1: None
+        return
+    columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda amount=1: bar.advance(task, amount)

@@ -1,0 +1,66 @@
+"""The flags that several commands share, and what they stand for."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hil.targets import Target
+from lookup_tables.errors import InputError
+from lookup_tables.files import refuse_to_overwrite
+from lookup_tables.logs import Log, read_log
+from lookup_tables.pack import Pack
+
+Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Cycler or vehicle logs.")]
+CellName = Annotated[
+    str, Option("--cell", metavar="CELL", help="A shipped cell's name, or a cell file.")
+]
+Folder = Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for results.")]
+Temperature = Annotated[
+    float | None, Option("--temperature", metavar="DEGC", help="For logs that record none.")
+]
+StartSoc = Annotated[
+    float | None, Option("--soc", metavar="PCT", help="A saved SOC to start from, if there is one.")
+]
+Carry = Annotated[
+    bool, Option("--carry", help="Keep the learned health and consumption from log to log.")
+]
+Port = Annotated[
+    str | None, Option("--port", metavar="PORT", help="A serial port, or a pyserial URL.")
+]
+TargetName = Annotated[Target | None, Option("--target", help="An emulated board.")]
+Timeout = Annotated[
+    float, Option("--timeout", metavar="S", help="How long to wait for the board to answer.")
+]
+Layout = Annotated[
+    str | None, Option("--pack", metavar="96s2p", help="Voltage and current are this pack's.")
+]
+Offset = Annotated[
+    float | None, Option("--offset-a", help="One sigma of the current sensor's offset, or C/32.")
+]
+Bleed = Annotated[float, Option("--bleed-a", help="What one balancing resistor draws.")]
+Consumption = Annotated[
+    float | None, Option("--wh-per-km", help="The consumption to expect until it is learned.")
+]
+
+
+def pack_of(
+    layout: str | None, offset_a: float | None, bleed_a: float, wh_per_km: float | None
+) -> Pack:
+    pack = Pack() if layout is None else Pack.parse(layout)
+    return replace(pack, offset_a=offset_a, bleed_a=bleed_a, wh_per_km=wh_per_km)
+
+
+def read_logs(paths: list[Path], folder: Path, temperature_c: float | None) -> dict[Path, Log]:
+    """Each log by the path of its result. All are read first, so a bad one stops all output."""
+    claimed: dict[str, Path] = {}
+    for path in paths:
+        if path.stem.casefold() in claimed:
+            first = claimed[path.stem.casefold()]
+            raise InputError(f"{first} and {path} would both write {path.stem}.csv. Rename one.")
+        claimed[path.stem.casefold()] = path
+    results = [folder / f"{path.stem}.csv" for path in paths]
+    refuse_to_overwrite(results, paths)
+    logs = [read_log(path, temperature_c=temperature_c) for path in paths]
+    return dict(zip(results, logs, strict=True))
