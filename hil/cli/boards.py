@@ -15,10 +15,6 @@ from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.tables import load_image, make_image
 
-EngineName = Annotated[
-    flashing.Engine | None, Option(help="The form of the code. Else the fastest that loads.")
-]
-
 
 def flash(
     port: Annotated[str, Option("--port", metavar="PORT", help="A serial port or pyserial URL.")],
@@ -32,7 +28,7 @@ def flash(
     offset_a: options.Offset = None,
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
-    engine: EngineName = None,
+    engine: options.EngineName = None,
     keep_main: Annotated[
         bool, Option("--keep-main", help="Install only the library and tables.")
     ] = False,

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from hil.flash import Engine
 from hil.targets import Target
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
@@ -30,6 +31,9 @@ Port = Annotated[
     str | None, Option("--port", metavar="PORT", help="A serial port, or a pyserial URL.")
 ]
 TargetName = Annotated[Target | None, Option("--target", help="An emulated board.")]
+EngineName = Annotated[
+    Engine | None, Option("--engine", help="The form of the code. Else the fastest that loads.")
+]
 Timeout = Annotated[
     float, Option("--timeout", metavar="S", help="How long to wait for the board to answer.")
 ]
@@ -43,6 +47,12 @@ Bleed = Annotated[float, Option("--bleed-a", help="What one balancing resistor d
 Consumption = Annotated[
     float | None, Option("--wh-per-km", help="The consumption to expect until it is learned.")
 ]
+
+
+def board_of(port: str | None, target: Target | None) -> Target | str:
+    if port is not None and target is not None:
+        raise InputError("Give --port for a board or --target for an emulator, not both.")
+    return (target or Target.MICROPYTHON) if port is None else port
 
 
 def pack_of(

@@ -1,9 +1,29 @@
 """Commands that play logs at the gauge."""
 
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from hil.bench import open_bench
 from hil.cli import options
-from hil.cli.console import progress, say
+from hil.cli.console import complain, progress, say
+from hil.link import DEFAULT_TIMEOUT_S
+from hil.outcome import Truth, truth_of, truth_of_drive
+from hil.plant import Conditions, drive
 from hil.replay import Replayer
+from hil.report import write_report
+from hil.samples import soc_mpct
+from hil.vehicle import load_vehicle
 from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputError
+from lookup_tables.files import refuse_to_overwrite
+from lookup_tables.logs import write_log
+
+CHECK_FAILED = 1
+DEMO_VEHICLE = "leaf-30"
+DEMO_MAX_RMSE = 2.0
 
 
 def replay(
@@ -28,5 +48,85 @@ def replay(
             say(f"{output}: {trace.summary()}")
 
 
-def run() -> None: ...
-def demo() -> None: ...
+def run(
+    cell_name: options.CellName,
+    folder: options.Folder,
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="[LOG...]", help="Logs, unless there is a --cycle.")
+    ] = None,
+    port: options.Port = None,
+    target: options.TargetName = None,
+    cycle: Annotated[
+        str | None, Option(metavar="C", help="Simulate a drive to cut-off: nedc or wltc.")
+    ] = None,
+    vehicle_name: Annotated[
+        str | None, Option("--vehicle", metavar="V", help=f"Its file. Else {DEMO_VEHICLE}.")
+    ] = None,
+    layout: options.Layout = None,
+    soc_pct: options.StartSoc = None,
+    true_soc_pct: Annotated[
+        float | None, Option("--true-soc", metavar="PCT", help="At the start. Not told to the gauge.")
+    ] = None,
+    max_rmse: Annotated[
+        float | None, Option(metavar="POINTS", help="Fail if the SOC error is larger.")
+    ] = None,
+    carry: options.Carry = False,
+    temperature_c: options.Temperature = None,
+    offset_a: options.Offset = None,
+    bleed_a: options.Bleed = 0.0,
+    wh_per_km: options.Consumption = None,
+    engine: options.EngineName = None,
+    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Play logs, or a simulated drive, at a board over serial, and write a report."""
+    where = options.board_of(port, target)
+    if bool(paths) == bool(cycle) or (vehicle_name and not cycle):
+        raise InputError("Give either logs, or --cycle and --vehicle.")
+    if port and engine:
+        raise InputError("A board runs what it was flashed with. Give --engine to bms flash.")
+    if max_rmse is not None and not 0 <= max_rmse < math.inf:
+        raise InputError(f"--max-rmse is {max_rmse:g}, where a number of SOC points belongs.")
+    for start_pct in (soc_pct, true_soc_pct):
+        soc_mpct(start_pct)  # refuses a bad one before a board is started
+    cell = load_cell(cell_name)
+    vehicle = load_vehicle(vehicle_name or DEMO_VEHICLE)
+    layout = layout or (str(vehicle.pack_of(cell)) if cycle else None)
+    pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km)
+    report = folder / "report.html"
+    if cycle:
+        conditions = Conditions(
+            Conditions.start_soc_pct if true_soc_pct is None else true_soc_pct,
+            Conditions.ambient_c if temperature_c is None else temperature_c,
+        )
+        simulated = drive(vehicle, cycle, cell, pack, conditions)
+        logs = {folder / f"{simulated.log.name}.csv": simulated.log}
+        truths: list[Truth | None] = [truth_of_drive(simulated)]
+    else:
+        logs = options.read_logs(paths or [], folder, temperature_c)
+        refuse_to_overwrite([report], paths or [])
+        truths = [truth_of(log, cell, pack, true_soc_pct) for log in logs.values()]
+
+    with (
+        open_bench(where, cell, pack, engine, timeout_s) as bench,
+        progress("Playing", 2 * sum(map(len, logs.values()))) as advance,
+    ):
+        outcomes = []
+        for (output, log), truth in zip(logs.items(), truths, strict=True):
+            outcomes.append(bench.play(log, truth, soc_pct, carry, advance))
+            outcomes[-1].trace.write_csv(output)
+            if cycle:  # so that the drive can be played again
+                write_log(folder / "sensors" / output.name, log)
+    write_report(report, bench, outcomes, max_rmse)
+    for output, outcome in zip(logs, outcomes, strict=True):
+        say(f"{output}: {outcome.summary()}")
+    say(f"Report: {report}")
+    failures = [f"{it.trace.log.name}: {why}." for it in outcomes for why in it.failures(max_rmse)]
+    if failures:
+        complain("\n".join(f"failed: {it}" for it in failures))
+        raise Exit(CHECK_FAILED)
+
+
+def demo(folder: options.Folder = Path("bms-demo"), target: options.TargetName = None) -> None:
+    """Flash an emulated board, drive a simulated car until it is empty, and write a report."""
+    say(f"Driving a simulated {DEMO_VEHICLE} on WLTC, with the gauge on an emulated board.")
+    run("panasonic-18650pf", folder, target=target, cycle="wltc", max_rmse=DEMO_MAX_RMSE)

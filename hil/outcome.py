@@ -1,0 +1,82 @@
+"""A board's answers, held against this process's and against the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.plant import Drive
+from hil.reference import count_charge
+from hil.trace import Trace
+from lookup_tables.cell import Cell
+from lookup_tables.logs import Floats, Log
+from lookup_tables.pack import Pack
+
+_LOOKS_FULL_PCT = 96.0
+
+
+@dataclass(frozen=True)
+class Truth:
+    soc_pct: Floats
+    source: str  # a sentence that says how it is known
+    is_simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    trace: Trace
+    differing_rows: int  # between the board and `replay`
+    counted_pct: Floats
+    truth: Truth | None
+    samples_per_s: float
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """The errors in SOC points, or nothing if the truth is not known."""
+        if self.truth is None:
+            return {}
+        error = self.trace["soc_pct"] - self.truth.soc_pct
+        # Rows count by the time that they cover, since a soak is often logged slowly.
+        weights = self.trace.log.dt_s + 1e-9
+        is_inside = np.abs(error) <= 3 * self.trace["soc_sigma_pct"]
+        return {
+            "rmse": rms(error, weights),
+            "worst": float(np.abs(error).max()),
+            "within_3_sigma_pct": 100 * float(np.average(is_inside, weights=weights)),
+            "counter_rmse": rms(self.counted_pct - self.truth.soc_pct, weights),
+        }
+
+    def summary(self) -> str:
+        error = f", RMSE {self.figures['rmse']:.2f} points" if self.truth else ""
+        return f"{self.trace.summary()}{error}, {self.samples_per_s:,.0f} samples a second"
+
+    def failures(self, max_rmse: float | None) -> list[str]:
+        found = []
+        if self.differing_rows:
+            found.append(f"{self.differing_rows} rows differ from bms replay")
+        if max_rmse is not None and self.truth is None:
+            found.append("the true SOC is not known, so the limit cannot be checked")
+        elif max_rmse is not None and self.figures["rmse"] > max_rmse:
+            found.append(f"the RMSE is over the limit of {max_rmse:g} points")
+        return found
+
+
+def rms(values: Floats, weights: Floats | None = None) -> float:
+    return float(np.sqrt(np.average(np.square(values), weights=weights)))
+
+
+def truth_of_drive(drive: Drive) -> Truth:
+    source = f"The true SOC is the simulated pack's. {drive.conditions}"
+    return Truth(drive.soc_pct, source, is_simulated=True)
+
+
+def truth_of(log: Log, cell: Cell, pack: Pack, start_pct: float | None = None) -> Truth | None:
+    """The true SOC by the cycler's counter, if the log has one and its start is known."""
+    if log.charge_ah is None:
+        return None
+    start = "the given start"
+    if start_pct is None:
+        if count_charge(cell, log[:1], pack)[0] < _LOOKS_FULL_PCT:
+            return None
+        start_pct, start = 100, "100 %, since the log starts at a full cell's voltage"
+    soc_pct = start_pct - 100 * log.discharged_ah / (cell.capacity_ah * pack.parallel)
+    return Truth(soc_pct, f"The true SOC is the cycler's own charge count, from {start}.")

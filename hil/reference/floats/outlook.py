@@ -1,0 +1,105 @@
+"""The energy left and the range. Energy is in volts times rated capacity."""
+
+from hil.reference.floats.ekf import Filter
+from hil.reference.floats.maps import Model, Tables, clip, segment
+from hil.reference.floats.sensing import Window
+
+PAUSE_MS = 120_000
+
+
+class EnergyLeft:
+    """Like the fixed-point gauge, it renews one SOC knot of its curve at each step."""
+
+    def __init__(self, tables: Tables) -> None:
+        self._model, self._socs = Model(tables), tables.socs
+        self._min_volts = tables.settings["min_volts"]
+        self.recent_rate = self.cutoff_soc = 0.0
+        self._mean = self._typical = self._seen_peak = self._peak = 0.25
+        self._swing, self._novelty = 0.0, 1.0
+        self._pause_ms = self._knot = self._near_knot = 0
+        self._next_cutoff_soc = self._last_margin = self._last_volts = 0.0
+        self._below = [0.0] * len(tables.socs)
+
+    def watch_load(self, f: Filter, w: Window) -> None:
+        rate = f.rate
+        self.recent_rate += (rate - self.recent_rate) * min(64 * w.hours, 1)
+        self._pause_ms = 0 if rate > 1 / 256 else min(self._pause_ms + w.dt_ms, PAUSE_MS)
+        if not self._pause_ms:
+            self._typical += (rate - self._typical) * min(16 * f.travel, 1)
+            self._seen_peak = max(self._seen_peak * (1 - 2 * f.travel), rate)
+            self._novelty *= max(1 - 8 * f.travel, 0)
+        if self._pause_ms < PAUSE_MS:
+            stray = min(abs(rate - self.recent_rate), 2)
+            self._swing += (stray - self._swing) * min(32 * w.hours, 1)
+            highest = min(self._seen_peak + 8 * self._swing * self._novelty, 16)
+            self._peak = highest - max(highest - self._typical, 0) / 4
+            self._mean = max(self._mean + (rate - self._mean) * min(4 * w.hours, 1), 0)
+
+    def sweep(self, celsius: float, resistance: float) -> None:
+        at, knot, mean, typical = self._model, self._knot, self._mean, self._typical
+        if not knot:
+            at.set_temperature(celsius)
+            self._next_cutoff_soc = 0
+        at.look_up(self._socs[knot], at.depletion * (typical + mean) / 2, resistance)
+        rested = at.ocv - at.half_gap - at.lasting_drop(at.r_slow, 0.75 * mean)
+        volts = max(rested - self._drop(mean, typical), self._min_volts)
+        margin = rested - self._drop(typical, self._peak) - self._min_volts
+        if knot:
+            width = self._socs[knot] - self._socs[knot - 1]
+            usable = width * margin / (margin - min(self._last_margin, 0)) if margin > 0 else 0
+            self._next_cutoff_soc += width - usable
+            self._below[knot] = self._below[knot - 1] + usable * (volts + self._last_volts) / 2
+        self._last_margin, self._last_volts = margin, volts
+        self._knot = (knot + 1) % len(self._socs)
+        if not self._knot:
+            self.cutoff_soc = self._next_cutoff_soc
+
+    def _drop(self, lasting_rate: float, brief_rate: float) -> float:
+        at = self._model
+        brief = at.instant_drop(brief_rate) + at.r_fast * brief_rate
+        return brief + at.lasting_drop(at.r_middle, lasting_rate)
+
+    def at(self, soc: float) -> float:
+        knot = self._near_knot = segment(self._socs, soc, self._near_knot)
+        low, high = self._socs[knot], self._socs[knot + 1]
+        low = max(low, self.cutoff_soc) if self.cutoff_soc < high else low
+        share = clip((soc - low) / (high - low), 0, 1)
+        return self._below[knot] + share * (self._below[knot + 1] - self._below[knot])
+
+
+class Horizon:
+    def __init__(self, forgetting: float, reach_m: float) -> None:
+        self._forgetting = forgetting
+        self.reach_m = reach_m  # for one unit of energy
+        self._energy = 1 / 16 if reach_m else 0
+        self._distance_m, self._flow = reach_m / 16, 0.0
+
+    def add(self, distance_m: float, energy: float) -> None:
+        kept = max(1 - self._forgetting * abs(energy), 0)
+        self._distance_m = kept * self._distance_m + distance_m
+        self._energy = kept * self._energy + energy
+        self._flow = kept * self._flow + abs(energy)
+        if self._distance_m > 50:
+            self.reach_m = self._distance_m / max(self._energy, self._flow / 4 + 1e-7)
+
+
+class RangeLeft:
+    def __init__(self, reach_m: float) -> None:
+        self._trip, self._lately = Horizon(0.5, reach_m), Horizon(8, reach_m)
+        self._stopped_ms = PAUSE_MS
+
+    def learn(self, f: Filter, w: Window) -> None:
+        self._stopped_ms = 0 if w.speed_m_s else min(self._stopped_ms + w.dt_ms, PAUSE_MS)
+        if w.speed_m_s or (self._stopped_ms < PAUSE_MS and f.rate >= 0):
+            distance_m, energy = 3600 * w.hours * w.speed_m_s, w.hours * f.rate * w.volts
+            self._trip.add(distance_m, energy)
+            self._lately.add(distance_m, energy)
+
+    def km(self, energy: float, soc_sigma: float) -> tuple[float, float, float]:
+        """The range, and its low and high bounds."""
+        trip = self._trip.reach_m / 1000
+        if not trip:
+            return 0, 0, 0
+        lately, doubt = min(self._lately.reach_m / 1000, 2 * trip), 8 * soc_sigma + energy / 16
+        low = min(trip, lately) * max(energy - doubt, 0)
+        return trip * energy, low, max(trip, lately) * (energy + doubt)

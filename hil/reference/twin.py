@@ -1,0 +1,77 @@
+"""The float gauge on a log, with filterpy doing its Kalman algebra."""
+
+from array import array
+
+import numpy as np
+
+from firmware.protocol import READINGS
+from hil.reference.floats import Belief, FloatGauge, Tables
+from hil.reference.floats.belief import FADE, MOST_SIGMAS, OFFSET, SOC, STATES, UNDERWEIGHT
+from hil.samples import samples_of
+from lookup_tables.cell import Cell
+from lookup_tables.logs import Floats, Log
+from lookup_tables.pack import Pack
+from lookup_tables.tables import parameters_of
+
+
+class FilterpyBelief(Belief):
+    def __init__(self) -> None:
+        from filterpy.kalman import ExtendedKalmanFilter  # slow to import
+
+        super().__init__()
+        self._ekf = ExtendedKalmanFilter(STATES, 1)
+        self._ekf.P *= 0
+
+    def sigma(self, state: int) -> float:
+        return float(np.sqrt(self._ekf.P[state, state]))
+
+    def disturb(self, state: int, kept: float, sigma: float) -> None:
+        is_it = np.arange(STATES) == state
+        self.propagate(0, 0, np.where(is_it, kept, 1).tolist(), (is_it * sigma).tolist())
+
+    def propagate(
+        self, soc_per_offset: float, soc_per_fade: float, kept: list[float], sigmas: list[float]
+    ) -> None:
+        ekf = self._ekf
+        ekf.F, ekf.Q = np.diag(np.array(kept, float)), np.diag(np.square(sigmas))
+        ekf.F[SOC, OFFSET], ekf.F[SOC, FADE] = soc_per_offset, soc_per_fade
+        ekf.predict()
+
+    def correct(self, sensitivity: dict[int, float], innovation: float, sigma: float) -> None:
+        ekf = self._ekf
+        jacobian = np.array([[sensitivity.get(state, 0.0) for state in range(STATES)]])
+        prior = (jacobian @ ekf.P @ jacobian.T).item()
+        noise = sigma**2 + UNDERWEIGHT * prior
+        limit = MOST_SIGMAS * (prior + noise) ** 0.5
+        # The model has already moved the mean and predicted the voltage.
+        ekf.x = np.array([self.mean], float).T
+        measured = np.array([[min(max(innovation, -limit), limit)]])
+        ekf.update(measured, lambda _: jacobian, lambda _: 0, noise)
+        self.mean[:] = ekf.x.ravel().tolist()
+
+
+def float_tables(cell: Cell, pack: Pack | None = None) -> Tables:
+    """What the table image holds, before any rounding."""
+    given = parameters_of(cell, pack or Pack())
+    settings = {
+        name.replace("_mc", "_c"): value / 1000 if name.endswith("_mc") else value
+        for name, value in given.settings.items()
+    }
+    settings["knee_rate"], settings["series"] = given.knee_rate, given.series
+    settings["capacity_mah"] = 1000 * given.capacity_ah
+    knots = (given.grid.soc_pct / 100).tolist(), given.grid.temperature_c.tolist()
+    return Tables(*knots, given.depletion.tolist(), array("d", given.maps.flat), settings)
+
+
+def reference(
+    cell: Cell, log: Log, pack: Pack | None = None, soc_pct: float | None = None
+) -> dict[str, Floats]:
+    """The columns of `replay`, from the same integer readings. Cell voltages are not used."""
+    saved_soc = None if soc_pct is None else soc_pct / 100
+    gauge = FloatGauge(float_tables(cell, pack), FilterpyBelief(), saved_soc)
+    rows = []
+    for chunk in samples_of(log, pack).chunks():
+        for readings in chunk:
+            gauge.step(*readings[:READINGS])
+            rows.append(gauge.outputs.copy())
+    return {name: np.array([row.get(name, 0) for row in rows], float) for name in rows[-1]}

@@ -1,0 +1,49 @@
+"""The series that the page draws."""
+
+import base64
+
+import numpy as np
+
+from hil.outcome import Outcome
+from lookup_tables.logs import Floats
+
+MOST_POINTS = 16_000
+
+
+def plot_data(outcome: Outcome) -> dict[str, str]:
+    """Each series by its name, as 32-bit floats in base 64."""
+    trace, log = outcome.trace, outcome.trace.log
+    series = {
+        "minutes": (log.time_s - log.time_s[0]) / 60,
+        "estimated": trace["soc_pct"],
+        "counted": outcome.counted_pct,
+        "upper": 3 * trace["soc_sigma_pct"],
+        "lower": -3 * trace["soc_sigma_pct"],
+        "voltage": log.voltage_v,
+        "current": log.current_a,
+        "temperature": log.temperature_c,
+        "energy": trace["energy_wh"],
+    }
+    if outcome.truth:
+        series["true"] = outcome.truth.soc_pct
+        series["error"] = trace["soc_pct"] - outcome.truth.soc_pct
+    if log.speed_kmh is not None:
+        is_known = np.maximum.accumulate(trace["range_km"]) > 0
+        for name in ("range", "range_low", "range_high"):
+            series[name] = np.where(is_known, trace[f"{name}_km"], np.nan)
+        driven_km = np.cumsum(np.abs(log.speed_kmh) * log.dt_s) / 3600
+        series["to_go"] = driven_km[-1] - driven_km
+    return {
+        name: base64.b64encode(thinned(values).astype("<f4").tobytes()).decode()
+        for name, values in series.items()
+    }
+
+
+def thinned(values: Floats) -> Floats:
+    """At most MOST_POINTS, keeping the lowest and highest of each stretch, so no peak is lost."""
+    if len(values) <= MOST_POINTS:
+        return values
+    stretch = -(-2 * len(values) // MOST_POINTS)
+    rows = np.pad(values, (0, -len(values) % stretch), "edge").reshape(-1, stretch)
+    places = np.sort(np.c_[rows.argmin(axis=1), rows.argmax(axis=1)])
+    return np.take_along_axis(rows, places, axis=1).ravel()
