@@ -9,7 +9,7 @@ from bms_core.kalman import Belief
 from bms_core.power import Power
 from bms_core.runtime import NEVER_S, seconds_to_fill, seconds_to_move
 from bms_core.tables import Settings
-from bms_core.travel import LATELY, TRIP, Travel, range_m
+from bms_core.travel import LATELY, SEASONED_FLOW, TRIP, Travel, range_m
 
 if TYPE_CHECKING:
     from bms_core.tables import Ints
@@ -94,8 +94,9 @@ def report_times(out: "Ints", t: Settings, spare: int, room: int, rate: int) -> 
 def report_energy(out: "Ints", v: Travel, t: Settings, energy: int, soc_sigma: int) -> None:
     out[ENERGY_MWH] = mul(energy, t.capacity_mah * t.series)
     if v.reach[TRIP]:
-        # Two sigmas of SOC at about 4 V, and a sixteenth for what the road ahead may bring.
-        doubt = 8 * soc_sigma + (energy >> 4)
+        # Two sigmas of SOC at about 4 V, and a share for what the road ahead may bring.
+        inexperience = max(SEASONED_FLOW - v.flow[TRIP], 0) >> 1
+        doubt = 8 * soc_sigma + mul(energy, ONE // 16 + inexperience)
         out[RANGE_M] = range_m(v.reach[TRIP], energy)
         out[RANGE_LOW_M] = range_m(min(v.reach[TRIP], v.reach[LATELY]), max(energy - doubt, 0))
         out[RANGE_HIGH_M] = range_m(max(v.reach[TRIP], v.reach[LATELY]), energy + doubt)

@@ -15,6 +15,7 @@ LATELY = 1
 PARKED_MS = 120_000
 DISTANCE_PER_MM_S_HOUR = 461
 SHORTEST_DISTANCE = 50 * 128  # before which consumption says nothing
+SEASONED_FLOW = 3 * ONE // 4  # about a fifth of a charge; before it, the bounds are wider
 EXPECTED_ENERGY = ONE // 16  # what a reach given in advance weighs, in experience
 
 

@@ -22,8 +22,8 @@ def load_server() -> Server:
 def main() -> None:
     server = load_server()
     wire = server.codec.wire
-    read_into = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
-    write = sys.stdout.buffer.write  # type: ignore[attr-defined]
+    read_into = sys.stdin.buffer.readinto
+    write = sys.stdout.buffer.write
     takes_length = sys.implementation.name == "micropython"  # which saves allocating a slice
     byte = bytearray(1)
     while read_into(byte):

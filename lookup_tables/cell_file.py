@@ -89,18 +89,21 @@ def _parse(top: Fields) -> Cell:
         _limits(_required(top, "limits")),
         tuple(sorted(pairs, key=lambda pair: pair.tau_s)),
         read_map(top, "r0_charge_ohm") if top.has("r0_charge_ohm") else None,
-        fading
-        and Saturation(
+        Saturation(
             fading.number("knee_a", above=0),
             read_map(fading, "r_ohm"),
             fading.number("pair_knee_a", above=0),
-        ),
-        gap and Hysteresis(gap.number("swing_pct", above=0), read_map(gap, "half_gap_v")),
+        )
+        if fading
+        else None,
+        Hysteresis(gap.number("swing_pct", above=0), read_map(gap, "half_gap_v")) if gap else None,
         top.number("core_heating_c", 0),
         _depletion(top.table("depletion"), grid),
         Noise(
             read_map(noise, "floor_v") if noise.has("floor_v") else None,
-            *(noise.number(key, above=0) for key in ("load_share", "correlation_s", "bias_v")),
+            noise.number("load_share", above=0),
+            noise.number("correlation_s", above=0),
+            noise.number("bias_v", above=0),
             noise.number("tested_c_rate", Noise.tested_c_rate, above=0),
         )
         if noise

@@ -47,7 +47,7 @@ def main() -> None:
     # Ending by an exception lets emulators and half-written files be cleared away.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     warnings.simplefilter("always", InputWarning)
-    warnings.showwarning = lambda message, *_: complain(f"warning: {message}")  # type: ignore[misc]
+    warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
     try:
         app(prog_name="bms")
     except InputError as error:

@@ -65,7 +65,8 @@ def run(
     layout: options.Layout = None,
     soc_pct: options.StartSoc = None,
     true_soc_pct: Annotated[
-        float | None, Option("--true-soc", metavar="PCT", help="At the start. Not told to the gauge.")
+        float | None,
+        Option("--true-soc", metavar="PCT", help="At the start. Not told to the gauge."),
     ] = None,
     max_rmse: Annotated[
         float | None, Option(metavar="POINTS", help="Fail if the SOC error is larger.")

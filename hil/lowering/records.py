@@ -99,7 +99,9 @@ class _Fields(ast.NodeTransformer):
         if not isinstance(node, ast.Attribute) or not (outer := self._place(node.value)):
             return None
         inner = outer.layout.records.get(node.attr)
-        return inner and _Place(outer.array, outer.offset + outer.layout.offsets[node.attr], inner)
+        if inner is None:
+            return None
+        return _Place(outer.array, outer.offset + outer.layout.offsets[node.attr], inner)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
         if isinstance(node.value, ast.Attribute) and (place := self._place(node.value.value)):

@@ -22,7 +22,7 @@ class PlantCell:
     def preview(self, current_a: Floats, dt_s: float) -> tuple[Response, Floats]:
         """The response to these currents and the temperature at each, leaving the state alone."""
         current_a = np.r_[0, current_a]  # the model wants the last moment repeated
-        time_s = dt_s * np.arange(len(current_a))
+        time_s = np.arange(len(current_a), dtype=float) * dt_s
         log = Log("", time_s, current_a, 0 * time_s, np.full(len(time_s), self.temperature_c))
         soc_pct = self.soc_pct - 100 * log.counted_ah / self.cell.capacity_ah
         for _ in range(2):  # heat depends only weakly on the temperature that it causes

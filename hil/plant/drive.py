@@ -31,8 +31,9 @@ class Conditions:
     def __str__(self) -> str:
         return (
             f"It starts at {self.start_soc_pct:g} % and {self.ambient_c:g} °C. Its cells have "
-            f"{100 * self.capacity_share:g} % of the capacity and {100 * self.resistance_share:g} % "
-            "of the resistance in the gauge's tables. Its sensors are noisy, and the current reads "
+            f"{100 * self.capacity_share:g} % of the capacity and "
+            f"{100 * self.resistance_share:g} % of the resistance in the gauge's tables. "
+            "Its sensors are noisy, and the current reads "
             f"{self.sensors.offset_c_rate:g}C and {100 * self.sensors.gain_error:g} % high."
         )
 

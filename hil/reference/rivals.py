@@ -49,7 +49,7 @@ def textbook_ekf(cell: Cell, log: Log, pack: Pack | None = None) -> Floats:
         ekf.update(volts - unpolarised_v, lambda _, h: h, lambda x: -x[1:], args=jacobian)
         ekf.x[0] = min(max(ekf.x.item(0), 0), 1)
         socs.append(ekf.x.item(0))
-    return 100 * np.array(socs)
+    return np.array([100 * soc for soc in socs])
 
 
 def _series_r(at: Model) -> float:

@@ -28,6 +28,12 @@ function panelsOf(series) {
   ];
 }
 
+// The band is very wide for the first seconds, which would flatten all the rest.
+function errorReach(series) {
+  const band = decoded(series.upper).sort(), errors = series.error ? decoded(series.error) : [];
+  return errors.reduce((most, it) => Math.max(most, Math.abs(it)), band[Math.floor(0.97 * band.length)]);
+}
+
 function draw(element) {
   const series = JSON.parse(element.nextElementSibling.textContent);
   const panels = panelsOf(series), x = decoded(series.minutes), traces = [];
@@ -50,6 +56,7 @@ function draw(element) {
     }
     top = domain[0] - GAP;
   });
+  layout.yaxis2.range = [-1.1, 1.1].map((it) => it * errorReach(series));
   const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
   Plotly.newPlot(element, traces, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
 }

@@ -69,9 +69,10 @@ def _overall(scored: list[dict[str, float]]) -> dict[str, float]:
 
 def _flags_raised(outcome: Outcome) -> list[str]:
     flags, time_s = outcome.trace["flags"], outcome.trace.log.time_s
+    minutes = (time_s - time_s[0]) / 60
     raised = {words: np.flatnonzero(flags & bit) for bit, words in _FLAG_WORDS.items()}
     return [
-        f"{words} in {len(rows):,} of the rows, first at {(time_s[rows[0]] - time_s[0]) / 60:.1f} min"
+        f"{words} in {len(rows):,} of the rows, first at {minutes[rows[0]]:.1f} min"
         for words, rows in raised.items()
         if len(rows)
     ]

@@ -145,7 +145,7 @@ class Step:
             return np.tri(len(knots_pct))
         mix = np.eye(len(knots_pct))
         if name != HYSTERESIS:
-            count = np.count_nonzero(knots_pct <= _NEAR_EMPTY_PCT)
+            count = int(np.count_nonzero(knots_pct <= _NEAR_EMPTY_PCT))
             mix[:count, :count] = np.tri(count).T
         return mix
 

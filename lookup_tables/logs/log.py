@@ -1,7 +1,7 @@
 """A measured or simulated time series of one cell or pack."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +27,10 @@ class Log:
 
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> Self:
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(
-            self, **{key: it[rows] for key, it in columns.items() if isinstance(it, np.ndarray)}
-        )
+        kept: dict[str, Any] = {
+            key: it[rows] for key, it in columns.items() if isinstance(it, np.ndarray)
+        }
+        return replace(self, **kept)
 
     @property
     def dt_s(self) -> Floats:

@@ -120,4 +120,4 @@ def _curve(knee_rate: float) -> Floats:
     # Chords lie under a concave curve. Lifting their ends by the mean gap leaves no bias.
     gap = saturated_a((rate[1:] + rate[:-1]) / 2, knee_rate) - (curve[1:] + curve[:-1]) / 2
     lift = (np.r_[gap, gap[-1]] + np.r_[0, gap]) / 3
-    return np.minimum((curve + lift) * _WORDS_PER_RATE, _LARGEST_WORD)
+    return np.asarray(np.minimum((curve + lift) * _WORDS_PER_RATE, _LARGEST_WORD))

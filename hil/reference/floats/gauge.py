@@ -126,6 +126,9 @@ class FloatGauge:
         discharge, discharge_power, charge, charge_power = self._limits
         capacity_ah = self._settings["capacity_mah"] / 1000
         cells_ah = capacity_ah * self._settings["series"]
-        out["discharge_limit_a"], out["charge_limit_a"] = discharge * capacity_ah, charge * capacity_ah
+        out["discharge_limit_a"], out["charge_limit_a"] = (
+            discharge * capacity_ah,
+            charge * capacity_ah,
+        )
         out["discharge_limit_w"] = discharge_power * cells_ah
         out["charge_limit_w"] = charge_power * cells_ah

@@ -72,15 +72,15 @@ class Horizon:
         self._forgetting = forgetting
         self.reach_m = reach_m  # for one unit of energy
         self._energy = 1 / 16 if reach_m else 0
-        self._distance_m, self._flow = reach_m / 16, 0.0
+        self._distance_m, self.flow = reach_m / 16, 0.0
 
     def add(self, distance_m: float, energy: float) -> None:
         kept = max(1 - self._forgetting * abs(energy), 0)
         self._distance_m = kept * self._distance_m + distance_m
         self._energy = kept * self._energy + energy
-        self._flow = kept * self._flow + abs(energy)
+        self.flow = kept * self.flow + abs(energy)
         if self._distance_m > 50:
-            self.reach_m = self._distance_m / max(self._energy, self._flow / 4 + 1e-7)
+            self.reach_m = self._distance_m / max(self._energy, self.flow / 4 + 1e-7)
 
 
 class RangeLeft:
@@ -100,6 +100,7 @@ class RangeLeft:
         trip = self._trip.reach_m / 1000
         if not trip:
             return 0, 0, 0
-        lately, doubt = min(self._lately.reach_m / 1000, 2 * trip), 8 * soc_sigma + energy / 16
+        lately = min(self._lately.reach_m / 1000, 2 * trip)
+        doubt = 8 * soc_sigma + energy * (1 / 16 + max(0.75 - self._trip.flow, 0) / 2)
         low = min(trip, lately) * max(energy - doubt, 0)
         return trip * energy, low, max(trip, lately) * (energy + doubt)

@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STUBS := micropython-rp2-stubs==1.29.*
+
+.PHONY: demo test lint
+
+demo: .venv/.installed
+	$(BIN)/bms demo
+
+test: .venv/.installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.installed-lint .typings
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy --config-file .ci/mypy-device.ini
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e '.[$*]'
+	touch $@
+
+.typings: | $(BIN)/pip
+	$(BIN)/pip install --quiet --target $@ '$(STUBS)'

@@ -1,0 +1,59 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from hil.targets import cortex_m
+from lookup_tables.cell_file import load_cell
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+def require(what_is_missing):
+    if what_is_missing and os.environ.get("CELLGAUGE_REQUIRE_TOOLS"):
+        pytest.fail(what_is_missing)
+    if what_is_missing:
+        pytest.skip(what_is_missing)
+
+
+@pytest.fixture(autouse=True)
+def _emulator_tools(request):
+    """Any test that is marked cortex_m, or has it as its target, needs the compiler and QEMU."""
+    parameters = getattr(request.node, "callspec", None)
+    is_target = parameters and parameters.params.get("target") == "cortex-m"
+    if is_target or request.node.get_closest_marker("cortex_m"):
+        require(cortex_m.missing_tools())
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    require(not path and "this needs a browser. On Debian: apt install chromium")
+    return path
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("CELLGAUGE_DATA"):
+        pytest.skip("set CELLGAUGE_DATA to the folder of measurements: see docs/accuracy.md")
+    return Path(os.environ["CELLGAUGE_DATA"])
+
+
+@pytest.fixture(scope="session")
+def us06_path(data):
+    return next(data.glob("panasonic_18650pf/check/* 25degC_US06*"))
+
+
+@pytest.fixture(scope="session")
+def panasonic():
+    return load_cell("panasonic-18650pf")
+
+
+@pytest.fixture(scope="session")
+def a123():
+    return load_cell("a123-26650")

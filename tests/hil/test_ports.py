@@ -1,0 +1,145 @@
+"""Ports that are absent, busy, silent or cut, and boards that hold something else."""
+
+import os
+import select
+import threading
+
+import numpy as np
+import pytest
+import serial
+
+from hil.flash import Engine, Repl, flash
+from hil.flash.builds import Board
+from hil.link import Link
+from hil.replay import replay
+from hil.run import Runner
+from hil.targets import emulate
+from hil.targets.ports import pty_port
+from lookup_tables.errors import InputError, InputWarning
+from lookup_tables.logs import write_log
+from lookup_tables.tables import make_image, table_hash
+from tests.support.cells import modelled, plain_cell, town_driving
+from tests.support.command import refused
+
+CELL = plain_cell()
+IMAGE = make_image(CELL)
+LOG = modelled(CELL, town_driving(200, 2))[0]
+
+
+@pytest.fixture(params=["flash", "run"])
+def refusal_of(request, tmp_path):
+    write_log(tmp_path / "a.csv", LOG)
+    rest = [tmp_path / "a.csv", "-o", tmp_path / "out"] if request.param == "run" else []
+    yield lambda port: refused(
+        request.param, "--cell", "a123-26650", "--port", port, "--timeout", 1, *rest
+    )
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_absent_port(refusal_of, tmp_path):
+    assert "ttyACM9: no such port" in refusal_of(tmp_path / "ttyACM9")
+
+
+def test_a_file_that_is_no_port(refusal_of, tmp_path):
+    assert "cannot open it as a serial port" in refusal_of(tmp_path / "a.csv")
+
+
+def test_a_busy_port(refusal_of):
+    with pty_port() as (port, _, _), serial.Serial(port, exclusive=True):
+        assert f"{port}: the port is busy" in refusal_of(port)
+
+
+def test_a_silent_port(refusal_of):
+    with pty_port() as (port, _, _):
+        assert f"{port}: no answer" in refusal_of(port)
+
+
+def test_a_port_that_only_babbles(refusal_of):
+    with pty_port() as (port, _, far_end):
+        is_over = threading.Event()
+
+        def babble():
+            while not is_over.wait(0.005):
+                if select.select([], [far_end], [], 0)[1]:
+                    os.write(far_end, b"$GPGGA,0\r\n")
+
+        os.set_blocking(far_end, False)
+        babbler = threading.Thread(target=babble)
+        babbler.start()
+        try:
+            assert f"{port}: no answer" in refusal_of(port)
+        finally:
+            is_over.set()
+            babbler.join()
+
+
+def test_a_cable_that_is_pulled():
+    with emulate() as port:
+        flash(port, IMAGE)
+        link = Link(port, 1)
+        runner = Runner(link, CELL)
+    with link, pytest.raises(InputError, match="the link broke"):
+        runner.play(LOG)
+
+
+def test_corrupt_tables_on_the_board():
+    with emulate() as port:
+        flash(port, IMAGE)
+        with Repl(port) as repl:
+            repl.write("tables.bin", IMAGE[:99] + b"?" + IMAGE[100:])
+        with Link(port) as link, pytest.raises(InputError, match="the table image is corrupt"):
+            link.hello()
+
+
+@pytest.mark.parametrize("target", ["micropython", "cpython", "cortex-m"])
+def test_a_running_board_can_be_flashed_again(target, a123):
+    with emulate(target) as port:
+        flash(port, make_image(a123))
+        flash(port, IMAGE)
+        with Link(port) as link:
+            identity = link.hello()
+    assert identity.table_hash == table_hash(IMAGE)
+    assert identity.platform.startswith("cpython" if target == "cpython" else "micropython")
+
+
+def test_a_board_on_a_socket():
+    with emulate("cpython", use_socket=True) as port:
+        flash(port, IMAGE)
+        with Link(port) as link:
+            assert np.array_equal(Runner(link, CELL).play(LOG).outputs, replay(CELL, LOG).outputs)
+
+
+def test_the_owners_main_is_never_lost():
+    with emulate() as port:
+        with Repl(port) as repl:
+            repl.write("main.py", b"mine = 1\n")
+        with pytest.raises(InputError, match=r"has its own main\.py"):
+            flash(port, IMAGE)
+        flash(port, IMAGE, keep_main=True)
+        with pytest.warns(InputWarning, match=r"is now main\.py\.bak"):
+            flash(port, IMAGE, force=True)
+        with Repl(port) as repl:
+            assert repl.read("main.py.bak") == b"mine = 1\n"
+
+
+def test_a_change_of_engine_leaves_no_old_files():
+    with emulate() as port:
+        flash(port, IMAGE, Engine.SOURCE)
+        flash(port, IMAGE, Engine.VIPER)
+        with Repl(port) as repl:
+            assert not repl.exists("bms_core")
+
+
+@pytest.mark.parametrize(
+    ("board", "engines"),
+    [
+        (Board(0x1306, has_thumb_assembler=True), "thumb viper bytecode source"),  # a Pico
+        (Board(0x2B06), "viper bytecode source"),  # an ESP32
+        (Board(0x1206, has_thumb_assembler=True), "bytecode source"),  # other native code
+        (Board(0x0306), "bytecode source"),
+        (Board(0x1307), "source"),
+        (Board(0), "source"),
+    ],
+)
+def test_each_board_gets_only_what_it_can_load(board, engines):
+    assert board.engines == engines.split()

@@ -1,0 +1,61 @@
+"""Cells and logs whose truth is known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lookup_tables.cell import Cell, Grid, Limits, Pair
+from lookup_tables.logs import Log
+from lookup_tables.model import simulate, worn
+
+
+def plain_cell(r0_ohm=0.03, pairs=((10.0, 0.015), (200.0, 0.025)), capacity_ah=2.0):
+    """A textbook cell: a straight OCV from 3.0 to 4.2 V, and constant resistances."""
+    grid = Grid(np.array([0.0, 100.0]), np.array([25.0]))
+    flat = np.ones(grid.shape)
+    return Cell(
+        "plain",
+        capacity_ah,
+        grid,
+        np.array([[3.0, 4.2]]),
+        r0_ohm * flat,
+        Limits(2.8, 4.2, 5 * capacity_ah, 2 * capacity_ah),
+        tuple(Pair(tau_s, r_ohm * flat) for tau_s, r_ohm in pairs),
+    )
+
+
+def resized(cell, capacity_ah):
+    """The same chemistry in another size."""
+    scale = capacity_ah / cell.capacity_ah
+    sized, limits = worn(cell, scale, 1 / scale), cell.limits
+    fading = sized.saturation
+    return replace(
+        sized,
+        saturation=replace(
+            fading, knee_a=fading.knee_a * scale, pair_knee_a=fading.pair_knee_a * scale
+        ),
+        limits=replace(
+            limits,
+            max_discharge_a=limits.max_discharge_a * scale,
+            max_charge_a=limits.max_charge_a * scale,
+        ),
+    )
+
+
+def held(*stretches, dt_s=1.0):
+    """Currents from pairs of (amperes, seconds), after a first row at rest."""
+    return np.concatenate([[0.0], *(np.full(round(s / dt_s), float(a)) for a, s in stretches)])
+
+
+def town_driving(seconds, mean_a, seed=0):
+    """Currents that change every few seconds, with some regeneration."""
+    levels = np.random.default_rng(seed).normal(mean_a, 1.2 * mean_a, seconds // 5 + 1)
+    return np.r_[0, np.repeat(levels, 5)[:seconds]]
+
+
+def modelled(cell, current_a, soc_pct=100.0, dt_s=1.0, temperature_c=25.0):
+    """The log that the float model gives for these currents, and its true SOC."""
+    time_s = dt_s * np.arange(len(current_a), dtype=float)
+    log = Log("modelled", time_s, current_a, 0 * time_s, np.full(len(time_s), float(temperature_c)))
+    response = simulate(cell, log, soc_pct)
+    return replace(log, voltage_v=response.voltage_v), response.soc_pct
