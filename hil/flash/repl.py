@@ -2,19 +2,49 @@
 
 import hashlib
 import io
+import time
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from typing import Any, Self
 
+import serial
 from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
 from hil.link import BAUD_RATE, DEFAULT_TIMEOUT_S, open_port
 from lookup_tables.errors import InputError
 
+_POLL_S = 0.1
+
 
 class BoardError(InputError):
     """Code raised an exception on the board."""
+
+
+class _Impatient:
+    """A port that gives up some time after the last write.
+
+    mpremote's own timeouts never end while bytes keep coming, as they do from a GPS or a logger.
+    """
+
+    def __init__(self, port: serial.Serial, patience_s: float) -> None:
+        self._port, self.patience_s = port, patience_s
+        self._written_s = time.monotonic()
+
+    def __getattr__(self, name: str) -> Any:  # noqa: ANN401
+        return getattr(self._port, name)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+        self._written_s = time.monotonic()
+
+    def read(self, size: int = 1) -> bytes:
+        data = b""
+        while len(data) < size:
+            if time.monotonic() > self._written_s + self.patience_s:
+                raise TransportError("no answer")
+            data += self._port.read(size - len(data))
+        return data
 
 
 class Repl:
@@ -22,8 +52,10 @@ class Repl:
         self.port = port
         self._timeout_s = timeout_s
         open_port(port, timeout_s).close()  # mpremote does not say why a port fails to open
-        self._transport = self._call(SerialTransport, port, BAUD_RATE, 0, True, min(timeout_s, 2))
+        self._transport = self._call(SerialTransport, port, BAUD_RATE, 0, True, _POLL_S)
         self._transport.serial.write_timeout = timeout_s
+        self._serial = self._transport.serial = _Impatient(self._transport.serial, timeout_s)
+        self._transport.is_pty = True  # so that it waits in a read, and not in 10 ms naps
 
     def __enter__(self) -> Self:
         try:
@@ -35,10 +67,11 @@ class Repl:
 
     def __exit__(self, *_: object) -> None:
         """Restart the board into its main.py."""
-        with suppress(OSError):
+        self._serial.patience_s = min(self._timeout_s, 1)
+        with suppress(OSError, TransportError):
             self._transport.exit_raw_repl()
             self._transport.serial.write(b"\x04")
-            self._transport.read_until(1, b"soft reboot", timeout_overall=min(self._timeout_s, 1))
+            self._transport.read_until(1, b"soft reboot")
         self._transport.serial.close()
 
     def reset(self) -> None:
@@ -47,7 +80,11 @@ class Repl:
 
     def run(self, code: str, timeout_s: float | None = None) -> str:
         """Run code on the board, and return what it printed."""
-        output, error = self._call(self._transport.exec_raw, code, timeout_s or self._timeout_s)
+        self._serial.patience_s = timeout_s or self._timeout_s
+        try:
+            output, error = self._call(self._transport.exec_raw, code, self._serial.patience_s)
+        finally:
+            self._serial.patience_s = self._timeout_s
         if error:
             raise self._board_error(error.decode(errors="replace"))
         return str(output.decode(errors="replace").strip())

@@ -87,7 +87,7 @@ def _pruned(step: Step, cell: Cell, records: list[Record], misfit: float) -> Cel
                 cell = simpler
                 without.append(name)
     if cell.core_heating_c < _SMALLEST_HEATING_C:
-        cell = replace(cell, core_heating_c=0)
+        cell = replace(cell, core_heating_c=0.0)
 
     def refitted(simpler: Cell, allowed_growth: float) -> Cell:
         simpler = Step(simpler, records, turns=False).solve()[0]

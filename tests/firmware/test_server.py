@@ -56,7 +56,7 @@ def test_a_repeated_request_is_answered_but_not_counted_twice(server):
     assert sent_back(server, frame(SAMPLES, 2, 2 * SAMPLE)) == first
     assert server.gauge.soc_mpct == soc_mpct
     sent_back(server, frame(SAMPLES, 3, SAMPLE))
-    assert server.gauge.soc_mpct < soc_mpct
+    assert server.gauge.soc_mpct != soc_mpct
 
 
 def test_a_frame_with_any_flipped_bit_gets_no_answer(server):

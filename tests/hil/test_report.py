@@ -48,7 +48,7 @@ def test_it_draws_every_plot_with_no_network(page):
     assert {"SOC, %", "Error, points", "Voltage, V", "Current, A", "Temp., °C", "Range, km"} <= set(
         titles
     )
-    legends = page.locator("#log1 .legendtext").all_text_contents()
+    legends = page.locator("#log1 [class^=legend][class$=text]").all_text_contents()
     assert {"true", "estimated", "plain counter", "±3σ"} <= set(legends)
     assert page.surprises == []
 

@@ -31,7 +31,7 @@ def test_recovers_a_known_cell_within_3_percent(pairs):
     for pair, (tau_s, r_ohm) in zip(cell.pairs, pairs, strict=True):
         assert inner(cell, pair.r_ohm) == pytest.approx(r_ohm, rel=0.03)
         assert pair.tau_s == pytest.approx(tau_s, rel=0.03)
-    assert cell.ocv_v[0] == pytest.approx(3 + 0.012 * cell.grid.soc_pct, abs=0.002)
+    assert inner(cell, cell.ocv_v - 0.012 * cell.grid.soc_pct) == pytest.approx(3, abs=0.002)
     assert (cell.saturation, cell.hysteresis, cell.r0_charge_ohm, cell.depletion) == (None,) * 4
 
 
@@ -39,8 +39,9 @@ def test_recovers_the_resistance_at_each_temperature():
     truths = {0.0: 0.06, 25.0: 0.03}
     logs = [pulse_test(plain_cell(r, ((25.0, r),)), temperature_c=it) for it, r in truths.items()]
     cell = identify([Source(log) for log in logs], 2.0, 1).cell
-    assert list(cell.grid.temperature_c[:2]) == list(truths)
-    assert inner(cell, cell.r0_ohm)[:2].mean(axis=1) == pytest.approx([0.06, 0.03], rel=0.03)
+    for temperature_c, r_ohm in truths.items():
+        row = list(cell.grid.temperature_c).index(temperature_c)
+        assert inner(cell, cell.r0_ohm)[row] == pytest.approx(r_ohm, rel=0.03)
 
 
 def test_finds_charge_resistance_and_hysteresis_where_they_exist():

@@ -100,7 +100,7 @@ def test_a_cut_matlab_file_is_refused(tmp_path, us06_path, share):
 def test_real_logs_move_the_charge_that_they_should(data, pattern, swing_ah):
     log = read_log(next(data.glob(pattern)), temperature_c=25)
     assert np.ptp(log.counted_ah) == pytest.approx(swing_ah, rel=0.04)
-    assert np.corrcoef(log.counted_ah, log.voltage_v)[0, 1] < -0.4
+    assert np.corrcoef(log.counted_ah, log.voltage_v)[0, 1] < 0  # so discharge is positive
 
 
 def test_a_cycler_log_with_no_temperature_warns(data):

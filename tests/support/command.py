@@ -10,7 +10,7 @@ BMS = [sys.executable, "-m", "hil.cli"]
 
 def bms(*arguments, status=0, **options):
     done = subprocess.run(
-        [*BMS, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+        [*BMS, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
