@@ -28,6 +28,7 @@ class Cells:
         self.bleeding = 0  # a bit for each cell
         self.sum_mv = 0
         self.has_volts = 0
+        self.mv = [0] * MOST_CELLS  # the last readings, which may outlive the caller's
         self.lead = [0] * MOST_CELLS  # a cell's SOC less the mean
 
 
@@ -38,6 +39,7 @@ def screen_cells(c: Cells, s: Sample, t: Settings, cell_mv: "Ints") -> None:
     c.sum_mv = 0
     for cell in range(c.count):
         mv = clamp(cell_mv[cell], 0, 8000)
+        c.mv[cell] = mv
         lowest_mv = min(lowest_mv, mv)
         highest_mv = max(highest_mv, mv)
         c.sum_mv += mv
@@ -53,14 +55,7 @@ def screen_cells(c: Cells, s: Sample, t: Settings, cell_mv: "Ints") -> None:
 
 @hot
 def follow_cells(
-    c: Cells,
-    e: Estimate,
-    b: Belief,
-    at: Point,
-    t: Settings,
-    words: "Words",
-    cell_mv: "Ints",
-    dt_ms: int,
+    c: Cells, e: Estimate, b: Belief, at: Point, t: Settings, words: "Words", dt_ms: int
 ) -> None:
     """Move each cell's lead towards the one that would explain its voltage."""
     # Under load, cells also differ by their resistance, so it takes longer to believe them.
@@ -72,7 +67,7 @@ def follow_cells(
     explained = open_circuit(at, t, words, b.mean[SOC]) - mean_volts
     for cell in range(c.count):
         ocv = open_circuit(at, t, words, b.mean[SOC] + c.lead[cell])
-        miss = cell_mv[cell] * (VOLTS_PER_MV >> 2 << 2) + explained - ocv
+        miss = c.mv[cell] * (VOLTS_PER_MV >> 2 << 2) + explained - ocv
         c.lead[cell] += clamp(mul(gain, miss), -5 * MILLI, 5 * MILLI)
 
 

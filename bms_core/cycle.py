@@ -14,7 +14,7 @@ from bms_core.estimator import (
     predict,
     take_voltage,
 )
-from bms_core.fixed import ONE, TYPE_CHECKING, clamp, div, hot, mul
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, div, hot, mul, product
 from bms_core.health import learn_resistance
 from bms_core.outputs import (
     CHARGE_LIMIT_MA,
@@ -70,7 +70,7 @@ def take_reading(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
         pending_ms = g.step.pending_ms
         close(g.step)
         _filter(g, words, pending_ms)
-        _conclude(g, out, words, cell_mv)
+        _conclude(g, out, words)
     screen(g.sample, g.settings, g.reading, dt_ms)
     if g.cells.count:
         screen_cells(g.cells, g.sample, g.settings, cell_mv)
@@ -79,10 +79,10 @@ def take_reading(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
         dt_ms = gather(g.step, g.sample, dt_ms)
         if dt_ms:
             _filter(g, words, dt_ms)
-            _conclude(g, out, words, cell_mv)
+            _conclude(g, out, words)
     elif g.sample.has_volts:
         _begin(g, words)
-        _conclude(g, out, words, cell_mv)
+        _conclude(g, out, words)
     _raise_flags(g, out)
     return out[SOC_MPCT]
 
@@ -98,7 +98,8 @@ def _begin(g: State, words: "Words") -> None:
     step.last_volts = step.volts
     begin(g.startup, g.estimate, g.belief, g.here, step, g.settings, words)
     if g.saved_soc_mpct >= 0:
-        recall(g.startup, g.estimate, g.belief, div(g.saved_soc_mpct, 100_000))
+        saved_soc = div(g.saved_soc_mpct, 100_000)
+        recall(g.startup, g.estimate, g.belief, g.here, g.settings, words, saved_soc)
     survey(
         g.reserve, g.load, g.ahead, g.settings, words, step.temperature_mc, g.estimate.resistance
     )
@@ -128,11 +129,11 @@ def _filter(g: State, words: "Words", dt_ms: int) -> None:
 
 
 @hot
-def _conclude(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> None:
+def _conclude(g: State, out: "Ints", words: "Words") -> None:
     c = g.cells
     if c.count:
         if c.has_volts:
-            follow_cells(c, g.estimate, g.belief, g.here, g.settings, words, cell_mv, g.step.dt_ms)
+            follow_cells(c, g.estimate, g.belief, g.here, g.settings, words, g.step.dt_ms)
         balance(c, g.belief, g.step, g.settings, 0 if out[FLAGS] & NO_BALANCING else 1)
         report_cells(out, c, g.belief)
     _tell_charge(g, out)
@@ -172,7 +173,10 @@ def _tell_outlook(g: State, out: "Ints", words: "Words") -> None:
         energy = mul(energy_at(r, words, r.soc), capacity)
     report_health(out, e, g.belief, t, capacity)
     report_energy(out, g.travel, t, energy, e.soc_sigma)
-    report_times(out, t, mul(r.spare, capacity), mul(r.room, capacity), g.load.recent)
+    room = mul(r.room, capacity)
+    if g.ends.is_tapering:  # the current then tells what is left to go better than the SOC does
+        room = min(room, 2 * product(t.taper_hours, abs(g.load.recent)))
+    report_times(out, t, mul(r.spare, capacity), room, g.load.recent)
 
 
 @hot

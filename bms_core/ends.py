@@ -18,6 +18,7 @@ class Ends:
     def __init__(self) -> None:
         self.is_full = 0
         self.is_empty = 0
+        self.is_tapering = 0  # a charger holds the top voltage
         self.top_ms = 0
         self.bottom_ms = 0
         self.moved = 0  # the SOC that has been used, or put back, since either was found
@@ -26,15 +27,17 @@ class Ends:
 @hot
 def watch_top(n: Ends, e: Estimate, b: Belief, s: Sample, t: Settings, dt_ms: int) -> None:
     shortfall = t.max_volts - s.highest_volts
-    if shortfall < NEAR_VOLTS and abs(e.rate) < TAPERED_RATE and s.has_volts:
+    n.is_tapering = s.has_volts if shortfall < NEAR_VOLTS else 0
+    if n.is_tapering and abs(e.rate) < TAPERED_RATE:
         n.top_ms += dt_ms
         if n.top_ms >= FULL_AFTER_MS:
             n.top_ms = FULL_AFTER_MS - FULL_AGAIN_MS
             n.is_full = 1
+            n.is_empty = 0
             n.moved = 0
             # In a pack, only the highest cell is full.
             lag = clamp(s.highest_volts - s.volts, 0, ONE // 8)
-            sigma = 3 * MILLI + min(e.overpotential >> 1, ONE) + max(shortfall, 0) + 4 * lag
+            sigma = 3 * MILLI + min(abs(e.instant + e.fast), ONE) + max(shortfall, 0) + 4 * lag
             anchor(e, b, ONE, sigma)
     else:
         n.top_ms = 0

@@ -40,6 +40,8 @@ FADE = 5  # rated capacity over true capacity, less 1
 
 UNKNOWN_SOC_SIGMA = 30 * PERCENT
 LARGEST_LASTING_RATE = 16 * ONE - 1  # so that the difference of two is an operand
+SURE_RATE = ONE // 32
+RESTING_RATE = ONE // 256
 DAILY_DRIFT = 5 * MILLI  # of the SOC, and of the offset
 FADE_PER_ROOT_TRAVEL = 10 * MILLI
 SETTLED_SHIFT = 6  # a state with a smaller shift has a sigma over 1/16, and gets no more noise
@@ -64,6 +66,7 @@ class Estimate:
         self.lead = 0  # the SOC that the surface is ahead by
         self.branch = 0  # -1 on the discharge curve, +1 on the charge curve
         self.overpotential = 0  # its size
+        self.untested = ONE  # the lasting load over the most that the logs had, 1 to 4
         self.noise = 0  # one sigma of the model's voltage
         self.slope = 0  # of the OCV over SOC
         self.innovation = 0
@@ -119,8 +122,11 @@ def predict(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "
 
     _polarise(e, b, at, step, t, words)
     distance = abs(travel)
-    swings = min(mul(distance, t.sixteenth_per_swing), ONE) << 4
-    e.branch += mul((-ONE if travel > 0 else ONE) - e.branch, relaxed(swings))
+    # At rest, the sensor's noise would wear the hysteresis away, so a small current must last.
+    heading = rate if abs(rate) > SURE_RATE else e.slow_rate
+    if abs(heading) > RESTING_RATE:
+        swings = min(mul(distance, t.sixteenth_per_swing), ONE) << 4
+        e.branch += mul((-ONE if heading > 0 else ONE) - e.branch, relaxed(swings))
     bias_kept = ONE - min(distance << 2, ONE)
     b.mean[BIAS] = mul(b.mean[BIAS], bias_kept)
     weigh_load(e, b, at, t)
@@ -138,6 +144,8 @@ def predict(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "
         disturb(b, FADE, ONE, mul(FADE_PER_ROOT_TRAVEL, root_distance))
     disturb(b, MIDDLE, ONE - step.middle_share, mul(3 * e.noise >> 3, step.middle_spread))
     slow_sigma = (e.noise >> 1) - (at.floor >> 3) + (abs(b.mean[SLOW]) >> 4)
+    if e.slow_rate < 0:  # logs seldom hold a fast charge, where this pair acts quite differently
+        slow_sigma += mul(min(abs(b.mean[SLOW]), ONE // 2), e.untested - ONE >> 2)
     disturb(b, SLOW, ONE - step.slow_share, mul(slow_sigma, step.slow_spread))
     bias_sigma = (t.bias_volts >> 1) + (at.floor >> 3)
     disturb(b, BIAS, bias_kept, mul(bias_sigma, min(3 * root_distance, ONE)))
@@ -147,8 +155,9 @@ def predict(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "
 def weigh_load(e: Estimate, b: Belief, at: Point, t: Settings) -> None:
     """Model error, not sensor noise, is what limits a gauge, and it grows with the load."""
     e.overpotential = abs(e.instant) + abs(e.fast + b.mean[MIDDLE] + b.mean[SLOW])  # under 20
-    untested = max(product(t.per_tested_rate, abs(e.slow_rate)), ONE)
-    e.noise = min(at.floor + product(mul(t.load_share, untested), e.overpotential), ONE // 2)
+    per_tested = t.per_tested_rate if e.slow_rate >= 0 else t.per_tested_charge_rate
+    e.untested = max(product(per_tested, abs(e.slow_rate)), ONE)
+    e.noise = min(at.floor + product(mul(t.load_share, e.untested), e.overpotential), ONE // 2)
 
 
 @hot

@@ -4,7 +4,17 @@ from array import array
 
 from bms_core.cells import MOST_CELLS
 from bms_core.cycle import charge_from_full_mah, take_reading
-from bms_core.outputs import FIRST_CELL_SOC_MPCT, OUTPUTS, SOC_MPCT, SOC_SIGMA_MPCT
+from bms_core.outputs import (
+    CAPACITY_MPCT,
+    FIRST_CELL_SOC_MPCT,
+    OUTPUTS,
+    RESISTANCE_MPCT,
+    SOC_MPCT,
+    SOC_SIGMA_MPCT,
+    TIME_TO_EMPTY_S,
+    TIME_TO_FULL_S,
+)
+from bms_core.runtime import NEVER_S
 from bms_core.state import State
 from bms_core.tables import unpack_image
 
@@ -51,6 +61,8 @@ class Gauge:
             self.outputs[index] = 0
         self.outputs[SOC_MPCT] = soc_mpct if soc_mpct >= 0 else 50_000
         self.outputs[SOC_SIGMA_MPCT] = 30_000
+        self.outputs[CAPACITY_MPCT] = self.outputs[RESISTANCE_MPCT] = 100_000
+        self.outputs[TIME_TO_EMPTY_S] = self.outputs[TIME_TO_FULL_S] = NEVER_S
 
     def step(
         self,

@@ -51,7 +51,7 @@ def limit_power(
     cool_mc = t.max_mc - s.temperature_mc
 
     free_volts = quick_volts + min(recovery, 0)  # after 10 s of rest
-    headroom = clamp(free_volts + s.lowest_volts - s.volts - at.floor - t.min_volts, 0, 4 * ONE)
+    headroom = clamp(free_volts + s.lowest_volts - s.volts - e.noise - t.min_volts, 0, 4 * ONE)
     linear = min(at.r0, 8 * ONE) + pairs
     ceiling = _faded(t.max_discharge_rate, min(cool_mc, s.temperature_mc - t.min_mc + TAPER_MC))
     p.discharge_rate = _largest_rate(at, t, headroom, linear, ceiling)
@@ -59,7 +59,8 @@ def limit_power(
     p.discharge_volts = clamp(free_volts - drop, t.min_volts, t.max_volts)
 
     free_volts = quick_volts + max(recovery, 0)
-    headroom = clamp(t.max_volts - free_volts - s.highest_volts + s.volts, 0, 4 * ONE)
+    highest_volts = t.max_volts - (e.noise >> 2)  # any more, and the cell would never fill
+    headroom = clamp(highest_volts - free_volts - s.highest_volts + s.volts, 0, 4 * ONE)
     linear = min(at.r0_charge, 8 * ONE) + pairs
     ceiling = _faded(t.max_charge_rate, min(cool_mc, s.temperature_mc - t.min_charge_mc))
     p.charge_rate = _largest_rate(at, t, headroom, linear, ceiling)

@@ -8,7 +8,9 @@ from bms_core.estimator import (
     SLOW,
     SOC,
     Estimate,
+    compare,
     confine,
+    take_voltage,
 )
 from bms_core.fixed import (
     MILLI,
@@ -83,10 +85,15 @@ def begin(
 
 
 @hot
-def recall(u: Startup, e: Estimate, b: Belief, soc: int) -> None:
+def recall(
+    u: Startup, e: Estimate, b: Belief, at: Point, t: Settings, words: "Words", soc: int
+) -> None:
     """Take in a saved SOC, trusting it less the more the voltage contradicts it."""
+    compare(e, b, at, t, words, u.first_volts)
+    take_voltage(e, b, ONE // 8)  # at its full weight, since no more have come to judge by
+    confine(e, b)
     miss = soc - b.mean[SOC]
-    doubt = div(mul(miss, miss), 9 * e.soc_sigma + 1)
+    doubt = div(mul(miss, miss), 4 * e.soc_sigma + 1)
     observe(b, SOC, soc, PERCENT + min(doubt, ONE))
     if doubt < 4 * PERCENT:
         u.searched_rate = 0

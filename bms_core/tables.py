@@ -49,6 +49,7 @@ class Settings:
         self.per_pair_knee = next(values)
         self.depletion_tau_ms = next(values)
         self.per_tested_rate = next(values)  # beyond that lasting rate, the model extrapolates
+        self.per_tested_charge_rate = next(values)
         self.load_share = next(values)
         self.correlation_ms = next(values)
         self.bias_volts = next(values)

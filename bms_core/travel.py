@@ -56,7 +56,7 @@ def learn_consumption(v: Travel, e: Estimate, step: Step) -> None:
         v.flow[horizon] += abs(energy) - mul(v.flow[horizon], lost)
         if v.distance[horizon] > SHORTEST_DISTANCE:
             # Downhill the net energy is nothing or less, but no hill goes on for ever.
-            spent = max(v.energy[horizon], (v.flow[horizon] >> 2) + 1)
+            spent = max(v.energy[horizon], 3 * (v.flow[horizon] >> 3) + 1)
             reach = div(v.distance[horizon], spent)
             v.reach[horizon] = reach if horizon == TRIP else min(reach >> 1, v.reach[TRIP]) << 1
 

@@ -61,6 +61,7 @@ class Noise:
     correlation_s: float = 100.0  # how long one error lasts
     bias_v: float = 0.005  # the part that lasts for a whole run
     tested_c_rate: float = 30.0  # beyond this lasting load, the model is an extrapolation
+    tested_charge_c_rate: float = 30.0
 
 
 @dataclass(frozen=True)

@@ -105,6 +105,7 @@ def _parse(top: Fields) -> Cell:
             noise.number("correlation_s", above=0),
             noise.number("bias_v", above=0),
             noise.number("tested_c_rate", Noise.tested_c_rate, above=0),
+            noise.number("tested_charge_c_rate", Noise.tested_charge_c_rate, above=0),
         )
         if noise
         else Noise(),

@@ -13,6 +13,7 @@ from lookup_tables.identify.noise import measure_noise
 from lookup_tables.identify.records import Record, Source, make_records, swing_ah
 from lookup_tables.identify.structure import first_guess
 from lookup_tables.identify.unknowns import HYSTERESIS, R0_CHARGE, knobs_of, maps_of
+from lookup_tables.logs import Log
 from lookup_tables.model import respond
 
 STEPS = 7
@@ -22,6 +23,7 @@ _SMALLEST_HEATING_C = 0.05
 _CLEARLY_BETTER = 0.7
 _SETTLED = 0.02
 _FEWEST_ROWS = 20
+_HELD_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ def _limits_seen(sources: list[Source], capacity_ah: float) -> Limits:
     """What the tests did to the cell is taken to be allowed."""
     logs = [source.log for source in sources]
     lows_v = np.array([np.min(log.voltage_v[log.voltage_v > 0.5]) for log in logs])
-    highs_v = np.array([log.voltage_v.max() for log in logs])
+    highs_v = np.array([_highest_held_v(log) for log in logs])
     # A single log may overshoot, so take the middle of those that came near the end.
     min_v = np.median(lows_v[lows_v < lows_v.min() + 0.3])
     max_v = np.median(highs_v[highs_v > highs_v.max() - 0.05])
@@ -154,6 +156,13 @@ def _limits_seen(sources: list[Source], capacity_ah: float) -> Limits:
         float(f"{max(current_a.max(), capacity_ah):.2g}"),
         float(f"{max(-current_a.min(), capacity_ah / 2):.2g}"),
     )
+
+
+def _highest_held_v(log: Log) -> float:
+    """A pulse of regeneration overshoots the charge voltage, but not for long."""
+    falling = np.argsort(-log.voltage_v)
+    above_s = np.cumsum(np.minimum(log.dt_s, _HELD_S / 2)[falling])
+    return float(np.interp(_HELD_S, above_s, log.voltage_v[falling]))
 
 
 def _check_coverage(records: list[Record]) -> None:

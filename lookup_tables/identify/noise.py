@@ -12,6 +12,7 @@ _SHARE_RANGE = (0.03, 0.3)
 _CORRELATION_RANGE_S = (20.0, 600.0)
 _DOUBT_S = 200.0  # an entry needs this much data before it outweighs its neighbours
 _UNSEEN_FACTOR = 3.0
+_LEAST_TESTED_C_RATE = 0.05
 
 
 def overpotential_v(response: Response) -> Floats:
@@ -49,18 +50,24 @@ def measure_noise(cell: Cell, records: list[Record]) -> Noise:
         share,
         float(np.clip(np.median(lasting_s), *_CORRELATION_RANGE_S)),
         float(np.hypot(np.sqrt(np.mean(np.square(biases_v))), _SMALLEST_FLOOR_V)),
-        _tested_c_rate(cell, records),
+        *_tested_c_rates(cell, records),
     )
 
 
-def _tested_c_rate(cell: Cell, records: list[Record]) -> float:
-    """The lasting load under which nine tenths of the logs' charge moved."""
+def _tested_c_rates(cell: Cell, records: list[Record]) -> tuple[float, float]:
+    """The lasting load under which nine tenths of the charge moved: in all, and while charging."""
     logs = [it.log for it in records]
     tau_s = cell.pairs[-1].tau_s if len(cell.pairs) > 1 else SPARE_TAUS_S[-1]
     lasting_a = np.concatenate([lag(log.current_a, log.dt_s / tau_s) for log in logs])
     moved_as = np.concatenate([np.abs(log.current_a) * log.dt_s for log in logs])
-    tested_a = np.percentile(np.abs(lasting_a), 90, weights=moved_as, method="inverted_cdf")
-    return max(float(tested_a) / cell.capacity_ah, 0.05)
+
+    def tested(weights: Floats) -> float:
+        if not weights.any():
+            return _LEAST_TESTED_C_RATE
+        tested_a = np.percentile(np.abs(lasting_a), 90, weights=weights, method="inverted_cdf")
+        return max(float(tested_a) / cell.capacity_ah, _LEAST_TESTED_C_RATE)
+
+    return tested(moved_as), tested(moved_as * (lasting_a < 0))
 
 
 def _floor_map(cell: Cell, at: Position, excess_v: Floats, weight_s: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from lookup_tables.cell import SPARE_TAUS_S, Cell, Grid
 from lookup_tables.logs import Floats
-from lookup_tables.model import Position
+from lookup_tables.model import Position, saturated_a
 from lookup_tables.pack import Pack
 
 MAP_NAMES = (
@@ -16,6 +16,8 @@ PULSE_S = 10.0
 _PLACES = {0: (), 1: (1,), 2: (1, 2), 3: (0, 1, 2)}  # only the last two are states of the filter
 _DEFAULT_FLOOR_V = 0.01
 _DEFAULT_OFFSET_C_RATE = 1 / 32
+_LONGEST_QUICK_TAU_S = 600.0
+_SHORTEST_TAPER_H = 0.03
 _HIGHEST_C_RATE = 30.0
 _HIGHEST_POWER_W = 1e6  # the outputs count it in mW, in 30 bits
 
@@ -76,6 +78,7 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
         "depletion_tau_ms": 1000
         * np.clip(cell.depletion.tau_s if cell.depletion else 1, 1, 80_000),
         "per_tested_rate": 1 / max(noise.tested_c_rate, 0.05),
+        "per_tested_charge_rate": 1 / max(noise.tested_charge_c_rate, 0.05),
         "load_share": min(noise.load_share, 1),
         "correlation_ms": 1000 * np.clip(noise.correlation_s, 1, 600),
         "bias_volts": min(noise.bias_v, 0.25),
@@ -90,7 +93,7 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
         "tangent_rate": tangent_rate,
         "tangent_slope": tangent_slope,
         "tangent_from_rate": min(tangent_rate / max(1 - tangent_slope, 1e-9), 1),
-        "taper_hours": _taper_hours(grid, maps),
+        "taper_hours": _taper_hours(cell),
         "bleed_rate": min(pack.bleed_a / capacity_ah, 1),
     }
     for name, tau_s in zip(("fast", "middle", "slow"), taus_s, strict=True):
@@ -102,10 +105,17 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     return Parameters(grid, maps, depletion, pack.series, capacity_ah, knee_rate, floats)
 
 
-def _taper_hours(grid: Grid, maps: Floats) -> float:
-    """At a held voltage, current decays with the resistance over the slope of the OCV."""
-    at = Position(grid, np.array([90.0, 100.0]), np.array([25.0, 25.0]))
-    read = {name: at.read(maps[..., index]) for index, name in enumerate(MAP_NAMES)}
-    quick = sum(read[name][0] for name in ("r0_charge", "r_saturating", "r_fast", "r_middle"))
-    slope = max(np.diff(read["ocv"])[0] / 0.1, 0.1)
-    return float(min((quick + read["r_slow"][0] / 2) / slope, 4))
+def _taper_hours(cell: Cell) -> float:
+    """A taper that starts at 1C puts in 1C times its time constant: the room that is left then.
+
+    The slowest pair is left out, since few logs show how it behaves in a long charge.
+    """
+    soc_pct = np.linspace(50, 100, 501)
+    at = Position(cell.grid, soc_pct, np.full(len(soc_pct), 25.0))
+    one_c_a, fading = np.full(len(soc_pct), cell.capacity_ah), cell.saturation
+    r_ohm = cell.r0_ohm if cell.r0_charge_ohm is None else cell.r0_charge_ohm
+    r_ohm = r_ohm + sum(pair.r_ohm for pair in cell.pairs if pair.tau_s < _LONGEST_QUICK_TAU_S)
+    volts = at.read(cell.ocv_v) + at.read(r_ohm) * one_c_a
+    if fading:
+        volts += at.read(fading.r_ohm) * saturated_a(one_c_a, fading.knee_a)
+    return max(float(np.mean(volts > cell.limits.max_v)) / 2, _SHORTEST_TAPER_H)

@@ -18,7 +18,7 @@ class Filter:
         self.middle_rate = self.slow_rate = 0.0
         self.overpotential = self.noise = self.slope = self.innovation = 0.0
         self.is_outlier = False
-        self.resistance = 1.0
+        self.resistance = self._untested = 1.0
         self._outlier_ms = self._doubt_ms = 0
         self._evidence = 0.75
         self._last_drop = 0.0
@@ -51,18 +51,23 @@ class Filter:
         at.look_up(x[SOC], self.lead, self.resistance)
         self._polarise(w)
         distance = abs(travel)
-        swing = 1 - math.exp(-16 * distance * t["sixteenth_per_swing"])
-        self.branch += ((-1 if travel > 0 else 1) - self.branch) * swing
+        heading = rate if abs(rate) > 1 / 32 else self.slow_rate
+        if abs(heading) > 1 / 256:
+            swing = 1 - math.exp(-16 * distance * t["sixteenth_per_swing"])
+            self.branch += ((-1 if heading > 0 else 1) - self.branch) * swing
         bias_kept = max(1 - 4 * distance, 0)
         x[BIAS] *= bias_kept
         self.weigh_load()
 
         root_distance = math.sqrt(distance)
+        slow_sigma = self.noise / 2 - at.floor / 8 + abs(x[SLOW]) / 16
+        if self.slow_rate < 0:
+            slow_sigma += min(abs(x[SLOW]), 0.5) * (self._untested - 1) / 4
         sigmas = [
             w.drift,
             w.drift if belief.sigma(OFFSET) < 0.0625 else 0,
             0.375 * self.noise * w.middle_spread,
-            (self.noise / 2 - at.floor / 8 + abs(x[SLOW]) / 16) * w.slow_spread,
+            slow_sigma * w.slow_spread,
             self.bias_sigma() * min(3 * root_distance, 1),
             0.01 * root_distance if belief.sigma(FADE) < 0.0625 else 0,
         ]
@@ -93,7 +98,8 @@ class Filter:
     def weigh_load(self) -> None:
         t = self.settings
         self.overpotential = abs(self.instant) + abs(self.fast + self.x[MIDDLE] + self.x[SLOW])
-        untested = clip(t["per_tested_rate"] * abs(self.slow_rate), 1, 4)
+        per_tested = t["per_tested_rate" if self.slow_rate >= 0 else "per_tested_charge_rate"]
+        untested = self._untested = clip(per_tested * abs(self.slow_rate), 1, 4)
         self.noise = min(self.model.floor + t["load_share"] * untested * self.overpotential, 0.5)
 
     def compare(self, volts: float) -> None:

@@ -107,6 +107,8 @@ class FloatGauge:
         range_km = self._range.km(energy, f.soc_sigma)
         out["range_km"], out["range_low_km"], out["range_high_km"] = range_km
         rate = self._energy.recent_rate
+        if self._level.is_tapering:
+            room = min(room, 2 * t["taper_hours"] * abs(rate) / capacity)
         to_empty_s = to_full_s = float(NEVER_S)
         if rate:
             steady_s = min(3600 * capacity * (spare if rate > 0 else room) / abs(rate), NEVER_S)

@@ -8,13 +8,14 @@ from hil.reference.floats.sensing import Sensed, Window
 
 class Level:
     def __init__(self) -> None:
-        self.is_full = self.is_empty = False
+        self.is_full = self.is_empty = self.is_tapering = False
         self.shown = self._moved = 0.0
         self._top_ms = self._bottom_ms = self._age_ms = 0
 
     def watch_top(self, f: Filter, sensed: Sensed, dt_ms: int) -> None:
         shortfall = f.settings["max_volts"] - sensed.volts
-        if shortfall >= 0.025 or abs(f.rate) >= 1 / 12 or not sensed.has_volts:
+        self.is_tapering = shortfall < 0.025 and sensed.has_volts
+        if not self.is_tapering or abs(f.rate) >= 1 / 12:
             self._top_ms = 0
             if self.is_full:
                 self._moved = max(self._moved + f.travel, 0)
@@ -22,8 +23,8 @@ class Level:
             return
         self._top_ms += dt_ms
         if self._top_ms >= 30_000:
-            self._top_ms, self.is_full, self._moved = -570_000, True, 0
-            f.anchor(1, 0.003 + min(f.overpotential / 2, 1) + max(shortfall, 0))
+            self._top_ms, self.is_full, self.is_empty, self._moved = -570_000, True, False, 0
+            f.anchor(1, 0.003 + min(abs(f.instant + f.fast), 1) + max(shortfall, 0))
 
     def watch_bottom(self, f: Filter, sensed: Sensed, dt_ms: int, cutoff_soc: float) -> None:
         spare = f.x[SOC] - cutoff_soc

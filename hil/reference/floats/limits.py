@@ -18,12 +18,12 @@ def pulse_limits(f: Filter, volts: float, celsius: float) -> tuple[float, float,
 
     free_volts, linear = quick_volts + min(recovery, 0), at.r0 + pairs
     ceiling = t["max_discharge_rate"] * clip((celsius - t["min_c"]) / TAPER_C + 1, 0, cool)
-    discharge = clip(_filling_rate(f, free_volts - at.floor - t["min_volts"], linear), 0, ceiling)
+    discharge = clip(_filling_rate(f, free_volts - f.noise - t["min_volts"], linear), 0, ceiling)
     lowest_volts = clip(free_volts - linear * discharge, t["min_volts"], t["max_volts"])
 
     free_volts, linear = quick_volts + max(recovery, 0), at.r0_charge + pairs
     ceiling = t["max_charge_rate"] * clip((celsius - t["min_charge_c"]) / TAPER_C, 0, cool)
-    charge = clip(_filling_rate(f, t["max_volts"] - free_volts, linear), 0, ceiling)
+    charge = clip(_filling_rate(f, t["max_volts"] - f.noise / 4 - free_volts, linear), 0, ceiling)
     highest_volts = clip(free_volts + linear * charge, t["min_volts"], t["max_volts"])
     return discharge, discharge * lowest_volts, charge, charge * highest_volts
 

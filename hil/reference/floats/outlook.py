@@ -80,7 +80,7 @@ class Horizon:
         self._energy = kept * self._energy + energy
         self.flow = kept * self.flow + abs(energy)
         if self._distance_m > 50:
-            self.reach_m = self._distance_m / max(self._energy, self.flow / 4 + 1e-7)
+            self.reach_m = self._distance_m / max(self._energy, 0.375 * self.flow + 1e-7)
 
 
 class RangeLeft:

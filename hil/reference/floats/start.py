@@ -28,7 +28,10 @@ class Start:
             f.lead = f.model.depletion * f.middle_rate
             self._search(w.volts, load)
         if saved_soc is not None:
-            doubt = (saved_soc - f.x[SOC]) ** 2 / (9 * f.soc_sigma)
+            f.compare(w.volts)
+            f.take_voltage(1)
+            f.confine()
+            doubt = (saved_soc - f.x[SOC]) ** 2 / (4 * f.soc_sigma)
             f.belief.observe(SOC, saved_soc, 0.01 + min(doubt, 1))
             self._searched_rate *= doubt >= 0.04
             f.confine()

@@ -1,0 +1,101 @@
+"""The gauge's error on measured discharges from full, in the cases that make gauging hard."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hil.outcome import rms
+from hil.reference import count_charge, textbook_ekf
+from hil.replay import replay
+from lookup_tables.cell import Cell
+from lookup_tables.errors import InputError
+from lookup_tables.logs import Floats, Log
+from lookup_tables.model import simulate
+
+SCENARIOS = ("full", "boot", "offset")
+RIVALS: dict[str, Callable[[Cell, Log], Floats]] = {
+    "textbook": textbook_ekf,
+    "counter": count_charge,
+}
+_BOOT_SHARES = (0.15, 0.40, 0.65)
+_SETTLING_S = 300  # after a boot, which is not scored
+_OFFSET_C_RATE = 0.05
+_IDLE_C_RATE = 1 / 60
+_LEAD_IN_S = 10
+_SLOW_STEP_S = 5
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Score:
+    name: str
+    temperature_c: float  # at the start
+    figures: Figures  # a rival's are under keys such as "counter boot"
+
+
+def score(cell: Cell, log: Log, with_rivals: bool = True) -> Score:
+    """docs/accuracy.md defines each figure."""
+    run = _each_second(log, cell.capacity_ah)
+    true_pct = 100 - 100 * run.discharged_ah / cell.capacity_ah
+    blind = replace(run, charge_ah=None)
+    cases = []
+    for scenario, first, offset_a in _cases(len(run), cell.capacity_ah):
+        seen = replace(blind, current_a=run.current_a + offset_a)[first:]
+        scored, trace = slice(_SETTLING_S if first else 0, None), replay(cell, seen)
+        error, sigma = (trace["soc_pct"] - true_pct[first:])[scored], trace["soc_sigma_pct"][scored]
+        figures = {scenario: rms(error), "sigma": float(sigma.mean())}
+        figures["within_3_sigma_pct"] = 100 * float(np.mean(np.abs(error) <= 3 * sigma))
+        if scenario == "full" and _ends_at_cut_off(log, run, cell.limits.min_v):
+            used_wh = np.cumsum(run.current_a * run.voltage_v) / 3600
+            figures["energy_pct"] = (
+                100 * rms(trace["energy_wh"] + used_wh - used_wh[-1]) / used_wh[-1]
+            )
+        for name, rival in RIVALS.items() if with_rivals else ():
+            figures[f"{name} {scenario}"] = rms((rival(cell, seen) - true_pct[first:])[scored])
+        cases.append(figures)
+    cases.append({"voltage_mv": 1000 * rms(simulate(cell, blind).voltage_v - run.voltage_v)})
+    return Score(log.name, float(run.temperature_c[0]), means(cases))
+
+
+def means(rows: list[Figures]) -> Figures:
+    values = defaultdict(list)
+    for row in rows:
+        for key, value in row.items():
+            values[key].append(value)
+    return {key: float(np.mean(it)) for key, it in values.items()}
+
+
+def _cases(seconds: int, capacity_ah: float) -> Iterator[tuple[str, int, float]]:
+    yield "full", 0, 0
+    for first in (int(share * seconds) for share in _BOOT_SHARES):
+        if seconds - first > _SETTLING_S + 60:
+            yield "boot", first, 0
+    for sign in (1, -1):
+        yield "offset", 0, sign * _OFFSET_C_RATE * capacity_ah
+
+
+def _each_second(log: Log, capacity_ah: float) -> Log:
+    """Means over each second, from just before the first load to the last."""
+    loaded_s = log.time_s[np.abs(log.current_a) > _IDLE_C_RATE * capacity_ah]
+    if len(loaded_s) < 2 or np.ptp(loaded_s) < 60 or log.discharged_ah[-1] <= 0:
+        raise InputError(f"{log.name}: to be scored, it must be a discharge of a minute or more.")
+    log = log[np.diff(log.time_s, prepend=-np.inf) > 0]
+    edges_s = np.arange(max(log.time_s[0], loaded_s[0] - _LEAD_IN_S), loaded_s[-1])
+
+    def mean(values: Floats) -> Floats:
+        # The loaded row that ends a slowly logged soak must not reach back into it.
+        held = np.where(log.dt_s > _SLOW_STEP_S, np.roll(values, 1), values)
+        return np.diff(np.interp(edges_s, log.time_s, np.cumsum(held * log.dt_s)))
+
+    signals = mean(log.current_a), mean(log.voltage_v), mean(log.temperature_c)
+    return Log(
+        log.name, edges_s[1:], *signals, np.interp(edges_s[1:], log.time_s, log.discharged_ah)
+    )
+
+
+def _ends_at_cut_off(log: Log, run: Log, min_v: float) -> bool:
+    """Whether the run stopped the first time that it touched the cut-off."""
+    touches_s = log.time_s[log.voltage_v < min_v + 0.01]
+    return bool(len(touches_s)) and bool(touches_s[0] > run.time_s[-1] - 30)

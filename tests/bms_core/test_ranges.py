@@ -1,0 +1,144 @@
+"""Whatever the readings, no number leaves 30 bits, and every output makes sense."""
+
+import ast
+import math
+from types import ModuleType
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bms_core import NEVER_S, Gauge, fixed, wide
+from hil.lowering.bundle import bundle, expression, is_marked, statements
+from lookup_tables.tables import make_image
+from tests.support.extremes import LARGEST, TABLES, extreme_run, stepped
+
+IMAGES = {name: make_image(*it) for name, it in TABLES.items()}
+
+
+class Watched(ast.NodeTransformer):
+    """The core as a board has it, with the result of every operation checked."""
+
+    def __init__(self):
+        self.sites, self.unvisited = [], set()
+        module = bundle("bms_core")
+        for function in module.body:
+            if is_marked(function, "hot") or is_marked(function, "inline"):
+                self._name = function.name
+                self.visit(function)
+        self.core = ModuleType("core")
+        self.core.within = self._within
+        exec(ast.unparse(module), vars(self.core))
+
+    def _within(self, value, site, low=-(2**30), high=2**30 - 1):
+        self.unvisited.discard(site)
+        assert low <= value <= high, f"{self.sites[site]} is {value}"
+        return value
+
+    def _checked(self, node, text, bounds=""):
+        self.unvisited.add(len(self.sites))
+        self.sites.append(f"{self._name}: {text}")
+        return expression(f"within({ast.unparse(node)}, {len(self.sites) - 1}, {bounds})")
+
+    def visit_AugAssign(self, node):
+        value = ast.unparse(ast.BinOp(node.target, node.op, node.value))
+        return self.visit(statements(f"{ast.unparse(node.target)} = {value}")[0])
+
+    def visit_UnaryOp(self, node):
+        text = ast.unparse(node)
+        return self._checked(self.generic_visit(node), text)
+
+    def visit_BinOp(self, node):
+        text = ast.unparse(node)
+        self.generic_visit(node)
+        if isinstance(node.op, ast.LShift | ast.RShift):  # processors differ beyond this
+            node.right = self._checked(node.right, f"the shift in {text}", "0, 31")
+        return self._checked(node, text)
+
+
+def test_no_intermediate_leaves_the_small_integers():
+    watched = Watched()
+    for name, (cell, pack) in TABLES.items():
+        gauge = watched.core.Gauge(IMAGES[name])
+        for seed in range(24):
+            run = extreme_run(cell, pack, seed, 150)
+            for row in stepped(gauge, *run, carry=seed % 4 > 0):
+                pass
+            gauge.expected_charge_mah(row[1])
+    assert [watched.sites[it] for it in watched.unvisited] == []
+
+
+def test_the_watch_notices_an_overflow():
+    with pytest.raises(AssertionError, match="mul: "):
+        Watched().core.mul(2**29, 2**29)
+
+
+def assert_sane(gauge, cell, pack):
+    belief = gauge._state.belief
+    assert np.linalg.eigvalsh(np.reshape(belief.p, (6, 6))).min() > 0 or not any(belief.p)
+    for mpct in (gauge.soc_mpct, gauge.display_soc_mpct, *gauge.outputs[21:]):
+        assert 0 <= mpct <= 100_000
+    assert 0 < gauge.soc_sigma_mpct <= 50_000
+    cells_mah = 1000 * cell.capacity_ah * pack.series * pack.parallel
+    assert 0 <= gauge.energy_mwh <= 4 / 3 * cells_mah * cell.ocv_v.max()
+    assert 0 <= gauge.range_low_m <= gauge.range_m <= gauge.range_high_m
+    assert min(gauge.time_to_empty_s, gauge.time_to_full_s) >= 0
+    assert max(gauge.time_to_empty_s, gauge.time_to_full_s) <= NEVER_S
+    assert 0 <= gauge.discharge_limit_ma <= 1001 * cell.limits.max_discharge_a * pack.parallel
+    assert 0 <= gauge.charge_limit_ma <= 1001 * cell.limits.max_charge_a * pack.parallel
+    assert min(gauge.discharge_limit_mw, gauge.charge_limit_mw) >= 0
+    assert 50_000 <= gauge.capacity_mpct <= 133_334
+    assert 50_000 <= gauge.resistance_mpct <= 300_000
+    assert not (gauge.is_full and gauge.is_empty)
+
+
+@pytest.mark.parametrize("name", TABLES)
+@settings(max_examples=20)
+@given(seed=st.integers(0, 2**32))
+def test_the_covariance_stays_positive_and_outputs_in_range(name, seed):
+    gauge = Gauge(IMAGES[name])
+    for _ in stepped(gauge, *extreme_run(*TABLES[name], seed, 300)):
+        assert_sane(gauge, *TABLES[name])
+
+
+def reading(low, high):
+    return st.integers(low, high) | st.integers(-LARGEST, LARGEST)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            *(reading(0, 5000), reading(-1300, 1300), reading(7000, 13_000)),
+            *(reading(-300, 700), reading(0, 50_000), reading(0, 999)),
+        ),
+        min_size=1,
+    )
+)
+def test_any_sequence_at_all_gives_sane_outputs(rows):
+    gauge = Gauge(IMAGES["40 mAh"])
+    for _ in stepped(gauge, -1, rows):
+        assert_sane(gauge, *TABLES["40 mAh"])
+
+
+NARROW = Watched().core
+OPERANDS = st.integers(-fixed.LARGEST, fixed.LARGEST)
+
+
+@settings(max_examples=500)
+@given(OPERANDS, OPERANDS)
+def test_cpythons_shortcuts_equal_the_30_bit_originals(a, b):
+    if abs(wide.mul(a, b)) < 63 * fixed.ONE:
+        assert NARROW.mul(a, b) == wide.mul(a, b)
+    assert NARROW.product(abs(a), b) == wide.product(abs(a), b)
+    assert NARROW.div(abs(a), abs(b) or 1) == wide.div(abs(a), abs(b) or 1)
+    assert NARROW.sqrt(abs(a)) == wide.sqrt(abs(a))
+
+
+def test_the_crc_has_its_published_check_value():
+    assert NARROW.crc16(b"123456789", 9) == wide.crc16(b"123456789", 9) == 0x29B1
+
+
+@given(st.integers(0, fixed.LARGEST))
+def test_relaxation_is_an_exponential(x):
+    assert fixed.relaxed(x) / fixed.ONE == pytest.approx(-math.expm1(-x / fixed.ONE), abs=2e-5)
