@@ -172,7 +172,8 @@ def _tell_outlook(g: State, out: "Ints", words: "Words") -> None:
     if r.spare:
         energy = mul(energy_at(r, words, r.soc), capacity)
     report_health(out, e, g.belief, t, capacity)
-    report_energy(out, g.travel, t, energy, e.soc_sigma)
+    # Just where a peak will reach cut-off is in doubt too.
+    report_energy(out, g.travel, t, energy, e.soc_sigma + (r.cutoff_soc >> 3))
     room = mul(r.room, capacity)
     if g.ends.is_tapering:  # the current then tells what is left to go better than the SOC does
         room = min(room, 2 * product(t.taper_hours, abs(g.load.recent)))
@@ -214,6 +215,7 @@ def charge_from_full_mah(scratch: State, words: "Words", current_ma: int) -> int
     load.mean = min(div(max(current_ma, 0), t.capacity_mah), LARGEST_LASTING_RATE)
     load.typical = load.mean
     load.peak = load.mean
+    load.surge = load.mean
     case_mc = scratch.sample.temperature_mc
     survey(scratch.reserve, load, scratch.ahead, t, words, case_mc, scratch.estimate.resistance)
     usable = div(ONE - scratch.reserve.cutoff_soc, ONE + scratch.belief.mean[FADE])

@@ -25,6 +25,7 @@ class Load:
         self.typical = FIRST_RATE  # the rate at which the last sixteenth of the charge left
         self.seen_peak = FIRST_RATE
         self.peak = FIRST_RATE  # to expect, which is more than that while the load is new
+        self.surge = FIRST_RATE  # the most that the middle pair has lately carried
         self.swing = 0  # how far the rate strays from the last minute's mean
         self.novelty = ONE  # fades over the first eighth of a charge
         self.pause_ms = 0
@@ -52,14 +53,16 @@ def watch_load(load: Load, e: Estimate, step: Step) -> None:
         load.pause_ms = 0
         used = max(e.travel, 0)
         load.typical += mul(rate - load.typical, min(used, ONE // 16) << 4)
-        load.seen_peak = max(load.seen_peak - mul(load.seen_peak, min(2 * used, ONE)), rate)
+        kept = max(ONE - 2 * used, 0)
+        load.seen_peak = max(mul(load.seen_peak, kept), rate)
+        load.surge = max(mul(load.surge, kept), e.middle_rate)
         load.novelty -= mul(load.novelty, min(used, ONE // 8) << 3)
     else:
         load.pause_ms = min(load.pause_ms + step.dt_ms, LONGEST_PAUSE_MS)
     if load.pause_ms < LONGEST_PAUSE_MS:
         stray = min(abs(rate - load.recent), 2 * ONE - 1)
         load.swing += mul(stray - load.swing, min(step.hours, ONE // 32) << 5)
-        highest = min(load.seen_peak + 8 * mul(load.swing, load.novelty), 16 * ONE)
+        highest = min(load.seen_peak + 6 * mul(load.swing, load.novelty), 16 * ONE)
         # Peaks are brief and far apart, so the cell gets some way past the first that it fails.
         load.peak = highest - (max(highest - load.typical, 0) >> 2)
         load.mean = max(load.mean + mul(rate - load.mean, min(step.hours << 1, ONE // 2) << 1), 0)
@@ -74,12 +77,12 @@ def sweep(
     soc = words[CURVE_WORDS + knot] << 9
     if knot == 0:
         set_temperature(at, t, words, case_mc)
-    look_up(at, t, words, soc, product(at.depletion, load.typical + load.mean >> 1), resistance)
+    look_up(at, t, words, soc, product(at.depletion, load.surge), resistance)
     rested = at.ocv - at.half_gap - lasting_drop(t, words, at.r_slow, load.mean - (load.mean >> 2))
     volts = rested - lasting_drop(t, words, at.r_middle, load.mean)
     volts -= instant_drop(at, words, load.typical)
     volts = max(volts - product(at.r_fast, load.typical), t.min_volts)
-    margin = rested - lasting_drop(t, words, at.r_middle, load.typical)
+    margin = rested - lasting_drop(t, words, at.r_middle, load.surge)
     margin -= instant_drop(at, words, load.peak)
     margin = max(margin - product(at.r_fast, load.peak) - t.min_volts, -4 * ONE)
     if knot == 0:

@@ -41,7 +41,7 @@ FADE = 5  # rated capacity over true capacity, less 1
 UNKNOWN_SOC_SIGMA = 30 * PERCENT
 LARGEST_LASTING_RATE = 16 * ONE - 1  # so that the difference of two is an operand
 SURE_RATE = ONE // 32
-RESTING_RATE = ONE // 256
+RESTING_RATE = ONE // 128
 DAILY_DRIFT = 5 * MILLI  # of the SOC, and of the offset
 FADE_PER_ROOT_TRAVEL = 10 * MILLI
 SETTLED_SHIFT = 6  # a state with a smaller shift has a sigma over 1/16, and gets no more noise
@@ -123,10 +123,10 @@ def predict(e: Estimate, b: Belief, at: Point, step: Step, t: Settings, words: "
     _polarise(e, b, at, step, t, words)
     distance = abs(travel)
     # At rest, the sensor's noise would wear the hysteresis away, so a small current must last.
-    heading = rate if abs(rate) > SURE_RATE else e.slow_rate
-    if abs(heading) > RESTING_RATE:
+    lasting = min(rate, e.slow_rate) if rate > 0 else -max(rate, e.slow_rate)
+    if abs(rate) > SURE_RATE or lasting > RESTING_RATE:
         swings = min(mul(distance, t.sixteenth_per_swing), ONE) << 4
-        e.branch += mul((-ONE if heading > 0 else ONE) - e.branch, relaxed(swings))
+        e.branch += mul((-ONE if rate > 0 else ONE) - e.branch, relaxed(swings))
     bias_kept = ONE - min(distance << 2, ONE)
     b.mean[BIAS] = mul(b.mean[BIAS], bias_kept)
     weigh_load(e, b, at, t)

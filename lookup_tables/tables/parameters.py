@@ -18,6 +18,7 @@ _DEFAULT_FLOOR_V = 0.01
 _DEFAULT_OFFSET_C_RATE = 1 / 32
 _LONGEST_QUICK_TAU_S = 600.0
 _SHORTEST_TAPER_H = 0.03
+_WIDEST_GAP_PCT = 10.0
 _HIGHEST_C_RATE = 30.0
 _HIGHEST_POWER_W = 1e6  # the outputs count it in mW, in 30 bits
 
@@ -53,7 +54,7 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
         np.clip(floor_v, 0.001, 0.4),
     ]
     maps = np.stack(voltages_v + [it * cell.capacity_ah for it in resistances_ohm], axis=-1)
-    grid = cell.grid
+    grid, maps = _refined(cell.grid, maps)
     depletion = np.minimum(cell.depletion.lead_pct / 100, 1) if cell.depletion else nothing[:, 0]
     if len(grid.temperature_c) == 1:
         grid = Grid(grid.soc_pct, grid.temperature_c + np.array([0, 10]))
@@ -103,6 +104,17 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     settings["expected_reach"] = min(128 * metres_per_volt, 2**29 - 1)
     floats = {name: float(value) for name, value in settings.items()}
     return Parameters(grid, maps, depletion, pack.series, capacity_ah, knee_rate, floats)
+
+
+def _refined(grid: Grid, maps: Floats) -> tuple[Grid, Floats]:
+    """The gauge takes energy to be straight between SOC knots, so wide gaps get more of them."""
+    pieces = np.ceil(np.diff(grid.soc_pct) / _WIDEST_GAP_PCT).astype(int)
+    places = np.r_[0, np.cumsum(np.repeat(1 / pieces, pieces))].round(9)
+
+    def along(values: Floats) -> Floats:
+        return np.asarray(np.interp(places, np.arange(len(values)), values))
+
+    return Grid(along(grid.soc_pct), grid.temperature_c), np.apply_along_axis(along, 1, maps)
 
 
 def _taper_hours(cell: Cell) -> float:

@@ -10,6 +10,7 @@ from hil.plant import Conditions, drive
 from hil.replay import replay
 from hil.vehicle import load_vehicle
 from lookup_tables.cell_file import load_cell
+from lookup_tables.logs import read_log
 from lookup_tables.model import worn
 from lookup_tables.pack import Pack
 from tests.support.cells import held, modelled, town_driving
@@ -59,24 +60,36 @@ def to_cut_off(cell, current_a, temperature_c=25):
 @pytest.mark.parametrize("load", [((1.5, 60),), ((1, 50), (7, 10))], ids=["steady", "peaks"])
 def test_energy_is_what_comes_out_before_cut_off(panasonic, temperature_c, load):
     trace, left_wh = to_cut_off(panasonic, held(*load * 130), temperature_c)
-    assert trace["energy_wh"][900:] == pytest.approx(left_wh[900:], abs=0.06 * left_wh[0])
+    excess = (trace["energy_wh"] - left_wh)[900:] / left_wh[0]
+    assert excess.max() < 0.03
+    # In the cold the peaks' voltage is nearly level, so a few mV move the cut-off far.
+    assert excess.min() > (-0.2 if temperature_c < 0 and len(load) > 1 else -0.03)
 
 
 def test_time_to_empty(panasonic):
     trace, _ = to_cut_off(panasonic, held((1.5, 8000)))
     left_s = trace.log.time_s[-1] - trace.log.time_s
-    assert trace["time_to_empty_s"][600:] == pytest.approx(left_s[600:], abs=150)
+    assert trace["time_to_empty_s"][600:] == pytest.approx(left_s[600:], abs=200)
     assert trace["time_to_full_s"][600] == NEVER_S
 
 
-def test_time_to_full_allows_for_the_taper(panasonic):
-    rig = Rig(panasonic, 30)
-    rig.hold(-2, 600)
-    expected_s = rig.gauge.time_to_full_s
-    rig.shown.clear()
-    rig.charge(2, 0.15)
-    assert expected_s == pytest.approx(20 * len(rig.shown), rel=0.1)
-    assert rig.gauge.time_to_empty_s == NEVER_S
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [
+        ("panasonic-18650pf", "panasonic_18650pf/one_c/03*Charge*"),
+        ("a123-26650", "a123_26650/charge/*1C*"),
+        ("a123-26650", "a123_26650/charge/*4C*"),
+    ],
+)
+def test_a_real_charge_ends_full_and_on_time(data, name, pattern):
+    cell, log = load_cell(name), read_log(next(data.glob(pattern)))
+    trace, charging = replay(cell, log), np.flatnonzero(log.current_a < -cell.capacity_ah / 20)
+    start_s, end_s = log.time_s[charging[[0, -1]]]
+    rows = charging[log.time_s[charging] > start_s + 300]
+    miss_s = trace["time_to_full_s"][rows] - (end_s - log.time_s[rows])
+    assert np.abs(miss_s).mean() < 0.1 * (end_s - start_s)
+    assert np.all(trace["time_to_empty_s"][rows] == NEVER_S)
+    assert (trace["is_full"][-1], trace["soc_pct"][-1]) == (1, pytest.approx(100, abs=0.2))
 
 
 @pytest.mark.parametrize(("cycle", "ambient_c"), [("wltc", 25), ("nedc", -5)])

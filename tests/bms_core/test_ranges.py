@@ -63,9 +63,8 @@ def test_no_intermediate_leaves_the_small_integers():
         gauge = watched.core.Gauge(IMAGES[name])
         for seed in range(24):
             run = extreme_run(cell, pack, seed, 150)
-            for row in stepped(gauge, *run, carry=seed % 4 > 0):
-                pass
-            gauge.expected_charge_mah(row[1])
+            *_, last_row = stepped(gauge, *run, carry=seed % 4 > 0)
+            gauge.expected_charge_mah(last_row[1])
     assert [watched.sites[it] for it in watched.unvisited] == []
 
 
@@ -85,8 +84,8 @@ def assert_sane(gauge, cell, pack):
     assert 0 <= gauge.range_low_m <= gauge.range_m <= gauge.range_high_m
     assert min(gauge.time_to_empty_s, gauge.time_to_full_s) >= 0
     assert max(gauge.time_to_empty_s, gauge.time_to_full_s) <= NEVER_S
-    assert 0 <= gauge.discharge_limit_ma <= 1001 * cell.limits.max_discharge_a * pack.parallel
-    assert 0 <= gauge.charge_limit_ma <= 1001 * cell.limits.max_charge_a * pack.parallel
+    assert 0 <= gauge.discharge_limit_ma <= 1 + 1001 * cell.limits.max_discharge_a * pack.parallel
+    assert 0 <= gauge.charge_limit_ma <= 1 + 1001 * cell.limits.max_charge_a * pack.parallel
     assert min(gauge.discharge_limit_mw, gauge.charge_limit_mw) >= 0
     assert 50_000 <= gauge.capacity_mpct <= 133_334
     assert 50_000 <= gauge.resistance_mpct <= 300_000

@@ -51,10 +51,10 @@ class Filter:
         at.look_up(x[SOC], self.lead, self.resistance)
         self._polarise(w)
         distance = abs(travel)
-        heading = rate if abs(rate) > 1 / 32 else self.slow_rate
-        if abs(heading) > 1 / 256:
+        lasting = min(rate, self.slow_rate) if rate > 0 else -max(rate, self.slow_rate)
+        if abs(rate) > 1 / 32 or lasting > 1 / 128:
             swing = 1 - math.exp(-16 * distance * t["sixteenth_per_swing"])
-            self.branch += ((-1 if heading > 0 else 1) - self.branch) * swing
+            self.branch += ((-1 if rate > 0 else 1) - self.branch) * swing
         bias_kept = max(1 - 4 * distance, 0)
         x[BIAS] *= bias_kept
         self.weigh_load()

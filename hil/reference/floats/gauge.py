@@ -104,7 +104,7 @@ class FloatGauge:
         self._range.learn(f, w)
         energy = capacity * self._energy.at(f.x[SOC]) if spare else 0
         out["energy_wh"] = energy * t["series"] * t["capacity_mah"] / 1000
-        range_km = self._range.km(energy, f.soc_sigma)
+        range_km = self._range.km(energy, f.soc_sigma + self._energy.cutoff_soc / 8)
         out["range_km"], out["range_low_km"], out["range_high_km"] = range_km
         rate = self._energy.recent_rate
         if self._level.is_tapering:

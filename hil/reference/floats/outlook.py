@@ -14,7 +14,7 @@ class EnergyLeft:
         self._model, self._socs = Model(tables), tables.socs
         self._min_volts = tables.settings["min_volts"]
         self.recent_rate = self.cutoff_soc = 0.0
-        self._mean = self._typical = self._seen_peak = self._peak = 0.25
+        self._mean = self._typical = self._seen_peak = self._peak = self._surge = 0.25
         self._swing, self._novelty = 0.0, 1.0
         self._pause_ms = self._knot = self._near_knot = 0
         self._next_cutoff_soc = self._last_margin = self._last_volts = 0.0
@@ -27,11 +27,12 @@ class EnergyLeft:
         if not self._pause_ms:
             self._typical += (rate - self._typical) * min(16 * f.travel, 1)
             self._seen_peak = max(self._seen_peak * (1 - 2 * f.travel), rate)
+            self._surge = max(self._surge * max(1 - 2 * f.travel, 0), f.middle_rate)
             self._novelty *= max(1 - 8 * f.travel, 0)
         if self._pause_ms < PAUSE_MS:
             stray = min(abs(rate - self.recent_rate), 2)
             self._swing += (stray - self._swing) * min(32 * w.hours, 1)
-            highest = min(self._seen_peak + 8 * self._swing * self._novelty, 16)
+            highest = min(self._seen_peak + 6 * self._swing * self._novelty, 16)
             self._peak = highest - max(highest - self._typical, 0) / 4
             self._mean = max(self._mean + (rate - self._mean) * min(4 * w.hours, 1), 0)
 
@@ -40,10 +41,10 @@ class EnergyLeft:
         if not knot:
             at.set_temperature(celsius)
             self._next_cutoff_soc = 0
-        at.look_up(self._socs[knot], at.depletion * (typical + mean) / 2, resistance)
+        at.look_up(self._socs[knot], at.depletion * self._surge, resistance)
         rested = at.ocv - at.half_gap - at.lasting_drop(at.r_slow, 0.75 * mean)
         volts = max(rested - self._drop(mean, typical), self._min_volts)
-        margin = rested - self._drop(typical, self._peak) - self._min_volts
+        margin = rested - self._drop(self._surge, self._peak) - self._min_volts
         if knot:
             width = self._socs[knot] - self._socs[knot - 1]
             usable = width * margin / (margin - min(self._last_margin, 0)) if margin > 0 else 0
