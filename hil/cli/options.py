@@ -49,10 +49,14 @@ Consumption = Annotated[
 ]
 
 
-def board_of(port: str | None, target: Target | None) -> Target | str:
+def board_of(
+    port: str | None, target: Target | None, engine: Engine | None, default: Target
+) -> Target | str:
     if port is not None and target is not None:
         raise InputError("Give --port for a board or --target for an emulator, not both.")
-    return (target or Target.MICROPYTHON) if port is None else port
+    if port is not None and engine:
+        raise InputError("A board runs what it was flashed with. Give --engine to bms flash.")
+    return (target or default) if port is None else port
 
 
 def pack_of(

@@ -15,6 +15,7 @@ from hil.plant import Conditions, drive
 from hil.replay import Replayer
 from hil.report import write_report
 from hil.samples import soc_mpct
+from hil.targets import Target
 from hil.vehicle import load_vehicle
 from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
@@ -80,11 +81,9 @@ def run(
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Play logs, or a simulated drive, at a board over serial, and write a report."""
-    where = options.board_of(port, target)
+    where = options.board_of(port, target, engine, Target.MICROPYTHON)
     if bool(paths) == bool(cycle) or (vehicle_name and not cycle):
         raise InputError("Give either logs, or --cycle and --vehicle.")
-    if port and engine:
-        raise InputError("A board runs what it was flashed with. Give --engine to bms flash.")
     if max_rmse is not None and not 0 <= max_rmse < math.inf:
         raise InputError(f"--max-rmse is {max_rmse:g}, where a number of SOC points belongs.")
     for start_pct in (soc_pct, true_soc_pct):

@@ -1,0 +1,149 @@
+"""Running the probe on a board, and turning its times into figures."""
+
+import ast
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bms_core import MOST_CELLS
+from hil.flash import Engine, Repl, flash
+from hil.flash.builds import compile_mpy
+from hil.link import DEFAULT_TIMEOUT_S
+from hil.lowering.bundle import bundle
+from hil.plant import Conditions, drive
+from hil.reference import float_tables
+from hil.samples import samples_of
+from hil.targets import Target, emulate
+from hil.targets.cortex_m import INSTRUCTIONS_PER_US
+from hil.targets.emulator import available
+from hil.vehicle import load_vehicle
+from lookup_tables.cell import Cell
+from lookup_tables.errors import InputError
+from lookup_tables.logs import Floats
+from lookup_tables.tables import make_image, table_hash
+
+STAGES = 5
+_DRIVE = slice(1000, 1600)  # switched on at speed, in the seconds of WLTC with the most load
+_FLOAT_HEAP_ROWS = 4  # many more would fill a small heap
+_LONGEST_STAGE_S = 120.0
+_LOAD_FIRMWARE = """
+import gc
+gc.collect()
+before = gc.mem_alloc()
+import firmware
+gauge = (server := firmware.load_server()).gauge
+gc.collect()
+print(gc.mem_alloc() - before)
+"""
+_LOAD_PROBE = "from bms_probe import *\nrows = load('bms_probe_rows', 'i')"
+Figures = dict[str, float | str | None]
+
+
+def benchmark(
+    where: Target | str,
+    cell: Cell,
+    engine: Engine | None = None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    on_stage: Callable[[], None] = lambda: None,
+) -> Figures:
+    """Measure a `Target`, or a port's board that is flashed with the cell. See docs/speed.md."""
+    image = make_image(cell)
+    figures: Figures = {"board": str(where), "engine": None}
+    with ExitStack() as stack:
+        port = str(where)
+        if isinstance(where, Target):
+            if available(where) == Target.CPYTHON:
+                raise InputError("The benchmark needs MicroPython. Use --target cortex-m.")
+            port = stack.enter_context(emulate(where))
+            figures["engine"] = flash(port, image, engine, timeout_s, keep_main=True).engine
+        repl = stack.enter_context(Repl(port, timeout_s))
+        _check_tables(repl, image)
+        stack.enter_context(_lent(repl, _probe_files(cell)))
+        times_us, sizes = _measure(repl, cell, on_stage)
+    is_counted = where == Target.CORTEX_M
+    for name, time_us in times_us.items():
+        figures[f"{name}_instructions"] = (
+            round(time_us * INSTRUCTIONS_PER_US) if is_counted else None
+        )
+        figures[f"{name}_us"] = None if is_counted else round(time_us, 1)
+    figures["speedup"] = round(times_us["float_step"] / times_us["step"], 1)
+    return figures | sizes | {"table_bytes": len(image)}
+
+
+def _measure(
+    repl: Repl, cell: Cell, on_stage: Callable[[], None]
+) -> tuple[dict[str, float], dict[str, float]]:
+    def timed(setup: str, step: str = "gauge.step", jitter_ms: int = 0) -> Floats:
+        printed = repl.run(f"{setup}\nprint(times_us({step}, rows, {jitter_ms}))", _LONGEST_STAGE_S)
+        on_stage()
+        return np.array(json.loads(printed), float)
+
+    def heap_bytes(rows: int) -> float:
+        return (
+            int(repl.run(f"print(heap_bytes(gauge.step, rows, {rows}))", _LONGEST_STAGE_S)) / rows
+        )
+
+    repl.reset()
+    sizes: dict[str, float] = {"ram_bytes": int(repl.run(_LOAD_FIRMWARE))}
+    idle_us = timed(_LOAD_PROBE, "idle").mean()
+    steady, jittery = (timed("gauge.reset()", jitter_ms=it) - idle_us for it in (0, 1))
+    sizes["step_heap_bytes"] = heap_bytes(len(steady))
+    spread = f"for i in range({MOST_CELLS}): gauge.cell_mv[i] = rows[2] + i"
+    packed = timed(f"gauge.reset(-1, {MOST_CELLS})\n{spread}") - idle_us
+
+    repl.reset()
+    tables = float_tables(cell)
+    knots = f"{tables.socs}, {tables.temperatures_c}, {tables.depletion}"
+    arguments = f"Tables({knots}, load('bms_probe_maps', 'f'), {tables.settings}), Belief()"
+    setup = f"{_LOAD_PROBE}\nfrom bms_probe_floats import *\ngauge = FloatGauge({arguments})"
+    floats = timed(setup) - idle_us
+    sizes["float_step_heap_bytes"] = heap_bytes(_FLOAT_HEAP_ROWS)
+    times_us = {
+        "step": steady[1:].mean(),
+        "uneven_step": jittery[1:].mean(),
+        "worst_step": max(steady[1:].max(), jittery[1:].max()),
+        "first_step": steady[0],
+        "added_cell": (packed - steady)[1:].mean() / MOST_CELLS,
+        "float_step": floats[1:].mean(),
+    }
+    return times_us, sizes
+
+
+def _check_tables(repl: Repl, image: bytes) -> None:
+    if not repl.exists("tables.bin") or repl.read("tables.bin") != image:
+        raise InputError(
+            f"{repl.port}: the board does not hold these tables ({table_hash(image)}). "
+            "Run `bms flash` with the same cell, and no pack."
+        )
+
+
+def _probe_files(cell: Cell) -> dict[str, bytes]:
+    car = load_vehicle("leaf-30")
+    pack = car.pack_of(cell)
+    log = drive(car, "wltc", cell, pack, Conditions(start_soc_pct=80)).log[_DRIVE]
+    one_cell = replace(
+        log, current_a=log.current_a / pack.parallel, voltage_v=log.voltage_v / pack.series
+    )
+    floats = ast.unparse(bundle("hil.reference.floats"))
+    return {
+        "bms_probe.py": Path(__file__).with_name("probe.py").read_bytes(),
+        "bms_probe_floats.mpy": compile_mpy(floats, "bms_probe_floats"),
+        "bms_probe_rows": samples_of(one_cell).rows[:, :5].astype("<i4").tobytes(),
+        "bms_probe_maps": np.array(float_tables(cell).maps, "<f4").tobytes(),
+    }
+
+
+@contextmanager
+def _lent(repl: Repl, files: dict[str, bytes]) -> Iterator[None]:
+    try:
+        for path, content in files.items():
+            repl.write(path, content)
+        yield
+    finally:
+        with suppress(InputError):
+            for path in files:
+                repl.run(f"import os; os.remove({path!r})")
