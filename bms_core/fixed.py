@@ -46,9 +46,9 @@ def mul(a: int, b: int) -> int:
     """a * b, rounded to nearest. The caller knows that it is within ±63."""
     a_high = a >> 15  # ±2^14
     b_high = b >> 15
-    a_low = a - (a_high << 15)  # 0 to 2^15
-    b_low = b - (b_high << 15)
-    middle = a_high * b_low + a_low * b_high + (a_low * b_low >> 15)  # ±2^30
+    a -= a_high << 15  # the low part: 0 to 2^15
+    b -= b_high << 15
+    middle = a_high * b + a * b_high + (a * b >> 15)  # ±2^30
     return (a_high * b_high << 6) + ((middle >> 8) + 1 >> 1)
 
 
@@ -65,14 +65,18 @@ def div(a: int, b: int) -> int:
     """a / b for a >= 0 and b > 0, rounded down, and at most LARGEST."""
     if a >> 5 >= b:
         return LARGEST
-    quotient = a // b
-    a -= quotient * b
-    for _ in range(24):
-        a += a  # under 2b
+    bits = 25
+    while b <= a >> 1:
+        b += b
+        bits += 1
+    quotient = 0
+    while bits:
         quotient += quotient
         if a >= b:
             a -= b
             quotient += 1
+        a += a  # under 2b
+        bits -= 1
     return quotient
 
 

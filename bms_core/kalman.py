@@ -48,6 +48,16 @@ def _normalise(b: Belief, state: int) -> None:
 
 
 @hot
+def _make_room(b: Belief, state: int, sigma: int) -> None:
+    """Lower a state's shift until it can hold this much more error."""
+    shift = b.shift[state]
+    while sigma >= shifted(HIGHEST_SIGMA, -shift):
+        shift -= 1
+    if shift < b.shift[state]:
+        _rescale(b, state, shift - b.shift[state])
+
+
+@hot
 def sigma_of(b: Belief, state: int) -> int:
     return shifted(sqrt(b.p[state * (STATES + 1)]), -b.shift[state])
 
@@ -62,8 +72,7 @@ def disturb(b: Belief, state: int, kept: int, sigma: int) -> None:
             b.p[row + other] = covariance
             b.p[other * STATES + state] = covariance
         b.p[row + state] = mul(b.p[row + state], kept)
-    while sigma >= shifted(HIGHEST_SIGMA, -b.shift[state]):
-        _rescale(b, state, -1)
+    _make_room(b, state, sigma)
     sigma = shifted(sigma, b.shift[state])
     variance = b.p[row + state] + mul(sigma, sigma) + LOADING
     b.p[row + state] = variance
@@ -74,8 +83,7 @@ def disturb(b: Belief, state: int, kept: int, sigma: int) -> None:
 @hot
 def couple(b: Belief, state: int, source: int, factor: int) -> None:
     """Let `factor` times the error of `source`, whose sigma is under 1/2, pass into `state`."""
-    while abs(factor) >> b.shift[source] - 3 >= shifted(HIGHEST_SIGMA, -b.shift[state]):
-        _rescale(b, state, -1)
+    _make_room(b, state, abs(factor) >> b.shift[source] - 3)
     factor = shifted(factor, b.shift[state] - b.shift[source])  # now within ±1/2
     row = state * STATES
     for other in range(STATES):
@@ -155,5 +163,11 @@ def observe(b: Belief, state: int, value: int, sigma: int) -> None:
 def assume(b: Belief, state: int, value: int, sigma: int) -> None:
     """Forget a state, and start it afresh."""
     b.mean[state] = value
-    disturb(b, state, 0, 0)
-    disturb(b, state, 0, sigma)
+    for other in range(STATES):
+        b.p[state * STATES + other] = 0
+        b.p[other * STATES + state] = 0
+    shift = 0
+    while sigma < HIGHEST_SIGMA >> shift + 1 and shift < LARGEST_SHIFT:
+        shift += 1
+    b.shift[state] = shift
+    disturb(b, state, ONE, sigma)

@@ -12,13 +12,15 @@ from bms_core.estimator import (
     take_voltage,
     weigh_load,
 )
-from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, hot, mul, product, relaxed
+from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, div, hot, mul, product, relaxed
 from bms_core.kalman import Belief, assume
 from bms_core.model import Point, instant_drop, lasting_drop, look_up
 from bms_core.tables import Settings
 
 if TYPE_CHECKING:
     from bms_core.tables import Words
+
+BISECTIONS = 5
 
 
 @hot
@@ -67,12 +69,22 @@ def search(
     fast_rate: int,
     load: int,
 ) -> None:
-    """Find the SOC by bisection. `load`, within ±1, is the guess at the load of the past."""
+    """Bisect, then interpolate. `load`, within ±1, is the guess at the load of the past."""
     soc = ONE // 2
     step = ONE // 4
-    for _ in range(10):
-        soc += -step if _voltage_at(e, at, t, words, soc, fast_rate, load) > volts else step
+    excess = 0  # of the model's voltage, at the bracket's upper end
+    lack = 0  # and at its lower end
+    for _ in range(BISECTIONS):
+        miss = _voltage_at(e, at, t, words, soc, fast_rate, load) - volts
+        if miss > 0:
+            excess = min(miss, ONE)
+            soc -= step
+        else:
+            lack = min(1 - miss, ONE)
+            soc += step
         step >>= 1
+    if excess and lack:
+        soc += div(lack, excess + lack) - ONE // 2 >> BISECTIONS
     # Near empty the curve is so steep that the filter would never doubt a wrong guess there.
     soc = max(soc, min(abs(e.rate), 2 * ONE) >> 3)
     _voltage_at(e, at, t, words, soc, fast_rate, load)

@@ -1,7 +1,7 @@
 """The gauge's error on measured discharges from full, in the cases that make gauging hard."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +15,6 @@ from lookup_tables.logs import Floats, Log
 from lookup_tables.model import simulate
 
 SCENARIOS = ("full", "boot", "offset")
-RIVALS: dict[str, Callable[[Cell, Log], Floats]] = {
-    "textbook": textbook_ekf,
-    "counter": count_charge,
-}
 _BOOT_SHARES = (0.15, 0.40, 0.65)
 _SETTLING_S = 300  # after a boot, which is not scored
 _OFFSET_C_RATE = 0.05
@@ -35,8 +31,8 @@ class Score:
     figures: Figures  # a rival's are under keys such as "counter boot"
 
 
-def score(cell: Cell, log: Log, with_rivals: bool = True) -> Score:
-    """docs/accuracy.md defines each figure."""
+def score(cell: Cell, log: Log, textbook_cell: Cell | None = None) -> Score:
+    """docs/accuracy.md defines each figure. `textbook_cell` is a one-pair fit of the cell."""
     run = _each_second(log, cell.capacity_ah)
     true_pct = 100 - 100 * run.discharged_ah / cell.capacity_ah
     blind = replace(run, charge_ah=None)
@@ -52,8 +48,11 @@ def score(cell: Cell, log: Log, with_rivals: bool = True) -> Score:
             figures["energy_pct"] = (
                 100 * rms(trace["energy_wh"] + used_wh - used_wh[-1]) / used_wh[-1]
             )
-        for name, rival in RIVALS.items() if with_rivals else ():
-            figures[f"{name} {scenario}"] = rms((rival(cell, seen) - true_pct[first:])[scored])
+        rivals = {"counter": count_charge(cell, seen)}
+        if textbook_cell:
+            rivals["textbook"] = textbook_ekf(textbook_cell, seen)
+        for name, soc_pct in rivals.items():
+            figures[f"{name} {scenario}"] = rms((soc_pct - true_pct[first:])[scored])
         cases.append(figures)
     cases.append({"voltage_mv": 1000 * rms(simulate(cell, blind).voltage_v - run.voltage_v)})
     return Score(log.name, float(run.temperature_c[0]), means(cases))

@@ -27,7 +27,8 @@ from lookup_tables.logs import Floats
 from lookup_tables.tables import make_image, table_hash
 
 STAGES = 5
-_DRIVE = slice(1000, 1600)  # switched on at speed, in the seconds of WLTC with the most load
+# It starts at WLTC's peak load, so the gauge also has to seek its SOC anew: its costliest step.
+_DRIVE = slice(1565, 2165)
 _FLOAT_HEAP_ROWS = 4  # many more would fill a small heap
 _LONGEST_STAGE_S = 120.0
 _LOAD_FIRMWARE = """
@@ -77,19 +78,19 @@ def benchmark(
 def _measure(
     repl: Repl, cell: Cell, on_stage: Callable[[], None]
 ) -> tuple[dict[str, float], dict[str, float]]:
-    def timed(setup: str, step: str = "gauge.step", jitter_ms: int = 0) -> Floats:
-        printed = repl.run(f"{setup}\nprint(times_us({step}, rows, {jitter_ms}))", _LONGEST_STAGE_S)
+    def timed(setup: str, gauge: str = "gauge", jitter_ms: int = 0) -> Floats:
+        printed = repl.run(
+            f"{setup}\nprint(times_us({gauge}, rows, {jitter_ms}))", _LONGEST_STAGE_S
+        )
         on_stage()
         return np.array(json.loads(printed), float)
 
     def heap_bytes(rows: int) -> float:
-        return (
-            int(repl.run(f"print(heap_bytes(gauge.step, rows, {rows}))", _LONGEST_STAGE_S)) / rows
-        )
+        return int(repl.run(f"print(heap_bytes(gauge, rows, {rows}))", _LONGEST_STAGE_S)) / rows
 
     repl.reset()
     sizes: dict[str, float] = {"ram_bytes": int(repl.run(_LOAD_FIRMWARE))}
-    idle_us = timed(_LOAD_PROBE, "idle").mean()
+    idle_us = timed(_LOAD_PROBE, "Idle()").mean()
     steady, jittery = (timed("gauge.reset()", jitter_ms=it) - idle_us for it in (0, 1))
     sizes["step_heap_bytes"] = heap_bytes(len(steady))
     spread = f"for i in range({MOST_CELLS}): gauge.cell_mv[i] = rows[2] + i"

@@ -29,16 +29,21 @@ _OWN_COLUMNS = {
 def score(
     paths: options.Logs,
     cell_name: options.CellName,
+    textbook_name: Annotated[
+        str | None,
+        Option("--textbook-cell", metavar="CELL", help="A fit with --rc 1, for a textbook EKF."),
+    ] = None,
     temperature_c: options.Temperature = None,
     as_json: AsJson = False,
 ) -> None:
-    """Score the gauge and two simple rivals on discharges that start from full."""
+    """Score the gauge and its rivals on discharges that start from full."""
     cell = load_cell(cell_name)
+    textbook_cell = None if textbook_name is None else load_cell(textbook_name)
     logs = [read_log(path, temperature_c=temperature_c) for path in paths]
     scores = []
     with progress("Scoring", len(logs)) as advance:
         for log in logs:
-            scores.append(scoring.score(cell, log))
+            scores.append(scoring.score(cell, log, textbook_cell))
             advance()
     overall = scoring.means([it.figures for it in scores])
     if as_json:
@@ -53,8 +58,9 @@ def score(
     def shown(figures: scoring.Figures, *keys: str) -> str:
         return " / ".join(f"{figures[key]:.2f}" if key in figures else "-" for key in keys)
 
-    gauges = ("", *(f"{name} " for name in scoring.RIVALS))
-    say(f"SOC error in points RMS: cellgauge / {' / '.join(scoring.RIVALS)}\n")
+    rivals = ["textbook", "counter"] if textbook_cell else ["counter"]
+    gauges = ("", *(f"{name} " for name in rivals))
+    say(f"SOC error in points RMS: cellgauge / {' / '.join(rivals)}\n")
     body = [
         [name, *(shown(figures, *(it + case for it in gauges)) for case in scoring.SCENARIOS)]
         for name, figures in rows.items()

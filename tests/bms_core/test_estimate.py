@@ -192,7 +192,5 @@ def month_of_commuting(cell, seed):
 def test_thirty_days_of_partial_cycles_stay_inside_the_band(name, offset_c_rate):
     cell = load_cell(name)
     log, soc_pct = month_of_commuting(worn(cell, 0.97, 1.15), seed=3)
-    points, sigmas = errors(
-        replay(cell, Sensors(offset_c_rate).read(log, cell.capacity_ah)), soc_pct
-    )
+    _, sigmas = errors(replay(cell, Sensors(offset_c_rate).read(log, cell.capacity_ah)), soc_pct)
     assert sigmas.max() < 3

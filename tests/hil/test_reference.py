@@ -31,7 +31,7 @@ def test_the_float_gauge_gives_every_other_output_too(panasonic):
 
 
 def test_the_rivals_are_right_on_a_textbook_cell():
-    cell = plain_cell(pairs=((100.0, 0.02),))
+    cell = plain_cell(pairs=((40.0, 0.02),))
     log, soc_pct = modelled(cell, held((2, 1800), (0, 600)), soc_pct=80)
     assert count_charge(cell, log) == pytest.approx(soc_pct, abs=0.01)
     assert textbook_ekf(cell, log) == pytest.approx(soc_pct, abs=1)

@@ -9,7 +9,7 @@ import ast
 from hil.lowering.bundle import LoweringError, statements
 from hil.lowering.native import Program, program_of
 from hil.lowering.thumb.assembly import Assembly
-from hil.lowering.thumb.functions import FLOOR_DIVIDE, FunctionCompiler
+from hil.lowering.thumb.functions import FLOOR_DIVIDE, compile_function
 
 _MOST_ARGUMENTS = 4  # that MicroPython passes to assembly
 _HALFWORDS_PER_LINE = 16
@@ -39,8 +39,8 @@ def _entry(program: Program, name: str) -> ast.stmt:
     for callee in needed:
         if callee not in functions:
             raise LoweringError(f"a hot function calls {callee}, which is not hot")
-        compiler = FunctionCompiler(code, functions[callee], program.item_bytes.get(callee, {}))
-        needed += sorted(compiler.compile() - set(needed))
+        callees = compile_function(code, functions[callee], program.item_bytes.get(callee, {}))
+        needed += sorted(callees - set(needed))
     code.place(end)
     halfwords = code.halfwords()
     lines = [

@@ -49,6 +49,7 @@ class Op(IntEnum):
     SUBS_BYTE = 0x3800
     STR_STACK = 0x9000
     LDR_STACK = 0x9800
+    RETURN = 0x4770  # bx lr, which takes none
     # A count of words, or a set of registers.
     ADD_SP = 0xB000
     SUB_SP = 0xB080
@@ -91,6 +92,13 @@ class Assembly:
     def stack(self, op: Op, words_or_set: int) -> None:
         if words_or_set:
             self._items.append(op | words_or_set)
+
+    def move(self, to: int, source: int) -> None:
+        if to != source:
+            self.registers(Op.MOV, to, source)
+
+    def leave(self) -> None:
+        self._items.append(Op.RETURN)
 
     def constant(self, register: int, value: int) -> None:
         """Build any number from its bytes, which needs no pool of literals."""

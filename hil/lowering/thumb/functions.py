@@ -1,7 +1,8 @@
 """Compiling one hot function.
 
-Every variable has a word on the stack. An expression's value goes to the lowest free register,
-and may use those above it. Arguments are passed in the first registers, and then on the stack.
+Every variable has a word on the stack, but a small function that calls no other holds its own in
+the top registers. An expression's value goes to the lowest free register, and may use those above
+it. Arguments are passed in the first registers, and then on the stack. A call keeps no register.
 """
 
 import ast
@@ -15,8 +16,8 @@ from hil.lowering.thumb.assembly import RETURN_ADDRESS, Assembly, Condition, Op
 FLOOR_DIVIDE = helpers_among(
     statements("""
 def _floor_divide(a, b):
-    if a < 0:
-        return -1 - _floor_divide(-1 - a, b)
+    sign = a >> 31
+    a = a ^ sign
     bit = 1
     while b <= a >> 1:
         b = b + b
@@ -28,11 +29,12 @@ def _floor_divide(a, b):
             quotient = quotient + bit
         b = b >> 1
         bit = bit >> 1
-    return quotient
+    return quotient ^ sign
 """)
 )["_floor_divide"]
 
 _IN_REGISTERS = 6
+_SCRATCH_REGISTERS = 3  # of a function that holds its variables in the other five
 _CONDITIONS = {
     ast.Eq: Condition.EQ, ast.NotEq: Condition.NE, ast.Lt: Condition.LT,
     ast.LtE: Condition.LE, ast.Gt: Condition.GT, ast.GtE: Condition.GE,
@@ -41,13 +43,26 @@ _OPERATIONS = {
     ast.BitAnd: Op.ANDS, ast.BitOr: Op.ORRS, ast.BitXor: Op.EORS,
     ast.LShift: Op.LSLS, ast.RShift: Op.ASRS, ast.Mult: Op.MULS,
 }  # fmt: skip
+_SUMS = {ast.Add: Op.ADDS, ast.Sub: Op.SUBS}
+_SHIFTS = {ast.LShift: Op.LSLS_BY, ast.RShift: Op.ASRS_BY}
 _LOADS = {1: Op.LDRB_AT, 2: Op.LDRH_AT, 4: Op.LDR_AT}
 _STORES = {1: Op.STRB_AT, 2: Op.STRH_AT, 4: Op.STR_AT}
 
 
-class FunctionCompiler:
+def compile_function(
+    code: Assembly, function: ast.FunctionDef, item_bytes: dict[str, int]
+) -> set[str]:
+    """Add the function to the code. Returns the names of the functions that it calls."""
+    try:
+        may_hold = not _Compiler(Assembly(), function, item_bytes, may_hold=True).compile()
+    except LoweringError:  # its expressions need those registers
+        may_hold = False
+    return _Compiler(code, function, item_bytes, may_hold).compile()
+
+
+class _Compiler:
     def __init__(
-        self, code: Assembly, function: ast.FunctionDef, item_bytes: dict[str, int]
+        self, code: Assembly, function: ast.FunctionDef, item_bytes: dict[str, int], may_hold: bool
     ) -> None:
         self._code, self._function, self._item_bytes = code, function, item_bytes
         self._callees: set[str] = set()
@@ -58,11 +73,22 @@ class FunctionCompiler:
         own = sorted({it.id for it in names if isinstance(it.ctx, ast.Store)} - set(arguments))
         self._own, self._in_registers = len(own), min(len(arguments), _IN_REGISTERS)
         self._frame = [*own, *arguments[:_IN_REGISTERS], "", *arguments[_IN_REGISTERS:]]
+        registers = range(_SCRATCH_REGISTERS, 8)
+        is_small = len(arguments) <= _SCRATCH_REGISTERS and len(arguments + own) <= len(registers)
+        self._held: dict[str, int] = {}
+        if is_small and may_hold:
+            self._held = dict(zip(arguments + own, reversed(registers), strict=False))
 
     def compile(self) -> set[str]:
-        """Add the function to the code. Returns the names of the functions that it calls."""
         code = self._code
         code.place(self._function.name)
+        if self._held:
+            for register, argument in enumerate(self._function.args.args):
+                code.move(self._held[argument.arg], register)
+            self._block(self._function.body)
+            code.place(self._exit)
+            code.leave()
+            return self._callees
         code.stack(Op.PUSH, (1 << self._in_registers) - 1 | RETURN_ADDRESS)
         code.stack(Op.SUB_SP, self._own)
         self._block(self._function.body)
@@ -78,6 +104,10 @@ class FunctionCompiler:
     def _statement(self, statement: ast.stmt) -> None:
         code = self._code
         match statement:
+            case ast.Assign([ast.Name(name)], ast.BinOp(left, operator, right)) if self._held:
+                self._apply(self._held[name], self._operand(left, 0), operator, right, 1)
+            case ast.Assign([ast.Name(name)], value) if self._held:
+                code.move(self._held[name], self._operand(value, 0))
             case ast.Assign([ast.Name(name)], value):
                 self._value(value, 0)
                 code.byte(Op.STR_STACK, 0, self._slot(name))
@@ -133,23 +163,37 @@ class FunctionCompiler:
                 self._jump_if(truth, last, label, free)
                 code.place(end)
             case ast.Compare(left, [operator], [right]):
-                self._value(left, free)
+                register = self._operand(left, free)
                 if (number := _number(right)) is not None and 0 <= number <= 255:
-                    code.byte(Op.CMP_BYTE, free, number)
+                    code.byte(Op.CMP_BYTE, register, number)
                 else:
-                    self._value(right, free + 1)
-                    code.registers(Op.CMP, free, free + 1)
+                    code.registers(Op.CMP, register, self._operand(right, free + 1))
                 code.jump(label, Condition(_CONDITIONS[type(operator)] ^ (not truth)))
             case _:
                 self._jump_if(
                     truth, ast.Compare(test, [ast.NotEq()], [ast.Constant(0)]), label, free
                 )
 
+    def _scratch(self, register: int) -> int:
+        if register in self._held.values():
+            raise LoweringError(f"{self._function.name} needs more scratch registers")
+        return register
+
+    def _operand(self, node: ast.expr, free: int) -> int:
+        """The register that has a value, which is `free` unless it is held in another."""
+        if isinstance(node, ast.Name) and node.id in self._held:
+            return self._held[node.id]
+        self._value(node, free)
+        return free
+
     def _value(self, node: ast.expr, to: int) -> None:
         code = self._code
+        self._scratch(to)
         match node:
             case _ if (number := _number(node)) is not None:
                 code.constant(to, number)
+            case ast.Name(name) if name in self._held:
+                code.move(to, self._held[name])
             case ast.Name(name):
                 code.byte(Op.LDR_STACK, to, self._slot(name))
             case ast.Subscript():
@@ -160,8 +204,8 @@ class FunctionCompiler:
             case ast.BinOp(left, ast.FloorDiv(), right):
                 self._call(FLOOR_DIVIDE.name, [left, right], to)
             case ast.BinOp(left, operator, right):
-                self._value(left, to)
-                self._apply(operator, right, to)
+                register = self._operand(left, to)
+                self._apply(to, register, operator, right, to + 1)
             case ast.IfExp(test, first, second):
                 other, end = code.new_label(), code.new_label()
                 self._jump_if(False, test, other, to)
@@ -175,10 +219,10 @@ class FunctionCompiler:
                 if rest:
                     self._value(rest[0], to + 1)
                 else:
-                    code.registers(Op.NEGS, to + 1, to)
+                    code.registers(Op.NEGS, self._scratch(to + 1), to)
                 code.registers(Op.CMP, to, to + 1)
                 code.jump(end := code.new_label(), Condition.LE if name == "min" else Condition.GE)
-                code.registers(Op.MOV, to, to + 1)
+                code.move(to, to + 1)
                 code.place(end)
             case ast.Call(ast.Name(name), [record, ast.Constant(int(offset))]) if name == ADDRESS:
                 self._value(ast.BinOp(record, ast.Add(), ast.Constant(4 * offset)), to)
@@ -187,26 +231,26 @@ class FunctionCompiler:
             case _:
                 raise LoweringError(f"a hot function cannot hold `{ast.unparse(node)}`")
 
-    def _apply(self, operator: ast.operator, right: ast.expr, to: int) -> None:
-        code, number = self._code, _number(right)
-        match operator:
-            case ast.Add() | ast.Sub() if number is not None and 0 <= number <= 255:
-                code.byte(
-                    Op.ADDS_BYTE if isinstance(operator, ast.Add) else Op.SUBS_BYTE, to, number
-                )
-            case ast.LShift() | ast.RShift() if number is not None and 0 < number < 32:
-                op = Op.LSLS_BY if isinstance(operator, ast.LShift) else Op.ASRS_BY
-                code.registers(op, to, to, number)
-            case ast.Add() | ast.Sub():
-                self._value(right, to + 1)
-                code.registers(
-                    Op.ADDS if isinstance(operator, ast.Add) else Op.SUBS, to, to, to + 1
-                )
-            case _ if type(operator) in _OPERATIONS:
-                self._value(right, to + 1)
-                code.registers(_OPERATIONS[type(operator)], to, to + 1)
-            case _:
-                raise LoweringError(f"a hot function cannot use {type(operator).__name__}")
+    def _apply(
+        self, to: int, left: int, operator: ast.operator, right: ast.expr, free: int
+    ) -> None:
+        """Work on the register `left`, which is kept unless it is `to`."""
+        code, number, kind = self._code, _number(right), type(operator)
+        if kind in _SUMS and number is not None and 0 <= number <= 255:
+            code.move(to, left)
+            code.byte(Op.ADDS_BYTE if kind is ast.Add else Op.SUBS_BYTE, to, number)
+        elif kind in _SHIFTS and number is not None and 0 < number < 32:
+            code.registers(_SHIFTS[kind], to, left, number)
+        elif kind in _SUMS:
+            code.registers(_SUMS[kind], to, left, self._operand(right, free))
+        elif kind in _OPERATIONS:
+            register = self._operand(right, free)
+            if register == to:
+                self._value(right, register := free)
+            code.move(to, left)
+            code.registers(_OPERATIONS[kind], to, register)
+        else:
+            raise LoweringError(f"a hot function cannot use {kind.__name__}")
 
     def _item(self, ops: dict[int, Op], item: ast.Subscript, register: int, free: int) -> None:
         """Load or store a register. An instruction reaches 32 items on from an address."""
@@ -218,9 +262,9 @@ class FunctionCompiler:
             self._value(index, free)
             if size > 1:
                 self._code.registers(Op.LSLS_BY, free, free, size // 2)
-            self._apply(ast.Add(), item.value, free)
+            self._apply(free, free, ast.Add(), item.value, free + 1)
         if offset >> 5:
-            self._apply(ast.Add(), ast.Constant(size * (offset & ~31)), free)
+            self._apply(free, free, ast.Add(), ast.Constant(size * (offset & ~31)), free + 1)
         self._code.registers(ops[size], register, free, offset & 31)
 
     def _call(self, name: str, arguments: list[ast.expr], to: int) -> None:
@@ -236,8 +280,7 @@ class FunctionCompiler:
         code.call(name)
         self._callees.add(name)
         code.stack(Op.ADD_SP, len(stacked))
-        if to:
-            code.registers(Op.MOV, to, 0)
+        code.move(to, 0)
         code.stack(Op.POP, busy)
         self._pushed -= to + len(stacked)
 

@@ -61,9 +61,13 @@ class Start:
     def _search(self, volts: float, load: float) -> None:
         f, at = self._filter, self._filter.model
         self._history_ms = EARLY_MS
-        soc = 0.5
-        for halvings in range(2, 12):
-            soc += (-1 if self._voltage_at(soc, load) > volts else 1) / 2**halvings
+        soc, excess, lack = 0.5, 0.0, 0.0
+        for halvings in range(2, 7):
+            miss = clip(self._voltage_at(soc, load) - volts, -1, 1)
+            excess, lack = (miss, lack) if miss > 0 else (excess, 1e-7 - miss)
+            soc += (-1 if miss > 0 else 1) / 2**halvings
+        if excess and lack:
+            soc += (lack / (excess + lack) - 0.5) / 32
         soc = max(soc, min(abs(f.rate), 2) / 8)
         self._voltage_at(soc, load)
         doubtful = 0.5 + 1.25 * abs(load)

@@ -1,0 +1,106 @@
+"""The gauge on real logs that it was not fitted to. docs/accuracy.md has today's figures."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hil.replay import Replayer, replay
+from hil.score import means, score
+from lookup_tables.cell_file import load_cell, save_cell
+from lookup_tables.errors import InputError
+from lookup_tables.identify import Source, identify
+from lookup_tables.logs import read_log, write_log
+from lookup_tables.pack import Pack
+from tests.support.cells import held, modelled, plain_cell, town_driving
+from tests.support.command import bms
+
+
+def mean_scores(cell, folder):
+    return means([score(cell, read_log(path)).figures for path in sorted(folder.glob("*.mat"))])
+
+
+@pytest.fixture(scope="module")
+def panasonic_scores(data, panasonic):
+    return mean_scores(panasonic, data / "panasonic_18650pf/check")
+
+
+def test_panasonic(panasonic_scores):
+    most = {"full": 0.5, "offset": 1.0, "voltage_mv": 32, "energy_pct": 4, "sigma": 2}
+    assert {key: panasonic_scores[key] for key in most if panasonic_scores[key] > most[key]} == {}
+    assert panasonic_scores["within_3_sigma_pct"] >= 95
+    assert panasonic_scores["boot"] <= 1.6  # the aim is 1.5: see docs/accuracy.md
+
+
+def test_a123(data, a123):
+    figures = mean_scores(a123, data / "a123_26650/check")
+    assert figures["full"] <= 2
+    assert figures["offset"] <= 2.5
+    assert figures["within_3_sigma_pct"] >= 90
+
+
+def test_switched_on_on_the_real_plateau_it_says_that_it_does_not_know(data, a123):
+    log = read_log(data / "a123_26650/check/A002_UDDS_P25.mat")
+    first = np.argmax(log.discharged_ah > 0.45 * a123.capacity_ah)
+    assert replay(a123, log[first : first + 600])["soc_sigma_pct"].min() > 8
+
+
+def test_aged_panasonic(data, panasonic):
+    figures = mean_scores(panasonic, data / "panasonic_18650pf/aged")
+    assert figures["full"] <= 3
+    assert figures["within_3_sigma_pct"] >= 80
+
+
+def last_complete_discharge(log):
+    """Its charge and its current."""
+    edges = np.flatnonzero(np.diff(np.r_[False, log.current_a > 0.2, False])).reshape(-1, 2)
+    first, end = [
+        it for it in edges if log.voltage_v[it[1] - 1] < 2.71 and log.voltage_v[it[0]] > 3.8
+    ][-1]
+    return log.discharged_ah[end - 1] - log.discharged_ah[first - 1], np.median(
+        log.current_a[first:end]
+    )
+
+
+def test_follows_a_cell_as_it_wears(data):
+    dates = ("8_18", "9_8", "11_01", "11_24", "12_23")
+    first, *later = (
+        read_log(data / f"calce_cs2_35/CS2_35_{it}_10.xlsx", temperature_c=25) for it in dates
+    )
+    replayer = Replayer(identify([Source(first)]).cell)
+    replayer.play(first)
+    for log in later:
+        replayer.play(log, carry=True)
+        true_ah, current_a = last_complete_discharge(log)
+        expected_ah = replayer.gauge.expected_charge_mah(round(1000 * current_a)) / 1000
+        print("MONTH", log.name, true_ah, expected_ah)
+        assert expected_ah == pytest.approx(true_ah, rel=0.05)
+    assert true_ah < 0.85 * last_complete_discharge(first)[0]
+
+
+def test_names_the_leaf_cell_that_reaches_cut_off_first(data):
+    log = read_log(next(data.glob("nissan_leaf/check/module*")))
+    trace = replay(load_cell("nissan-leaf"), log, Pack(6, 2))
+    end = np.argmin(log.cell_v.min(axis=1))
+    socs_pct = [trace[f"cell{number}_soc_pct"][end] for number in range(1, 7)]
+    print("MONTH", socs_pct, log.cell_v[end])
+    assert trace["weakest_cell"][end] == 1 + np.argmin(log.cell_v[end]) == 1 + np.argmin(socs_pct)
+
+
+def test_the_score_of_a_known_fault(tmp_path):
+    """An offset of C/20 for an hour takes a counter from 0 to 5 points out: 5 / √3 RMS."""
+    cell = plain_cell(pairs=((40.0, 0.02),))
+    save_cell(cell, tmp_path / "a.json")
+    write_log(tmp_path / "a.csv", modelled(cell, held((1, 3600)))[0])
+    flags = ("score", "--cell", tmp_path / "a.json", tmp_path / "a.csv")
+    figures = json.loads(bms(*flags, "--json").stdout)["mean"]
+    assert figures["counter offset"] == pytest.approx(5 / np.sqrt(3), rel=0.05)
+    assert figures["full"] < 0.1
+    assert "cellgauge / textbook / counter" in bms(*flags, "--textbook-cell", flags[2]).stdout
+
+
+def test_a_charge_cannot_be_scored():
+    log, _ = modelled(plain_cell(), town_driving(600, 1), 50)
+    with pytest.raises(InputError, match="must be a discharge"):
+        score(plain_cell(), replace(log, current_a=-log.current_a))

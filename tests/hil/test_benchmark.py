@@ -1,0 +1,43 @@
+"""Instructions are counted, not timed, so these hold on any machine."""
+
+import json
+
+import pytest
+
+from hil.benchmark import benchmark
+from hil.flash import Repl, flash
+from hil.link import Link
+from hil.targets import emulate
+from lookup_tables.cell_file import shipped_cells
+from lookup_tables.errors import InputError
+from lookup_tables.tables import make_image
+from tests.support.command import bms, refused
+
+
+@pytest.mark.cortex_m
+@pytest.mark.parametrize("name", shipped_cells())
+def test_the_gauge_fits_its_budget_on_a_cortex_m0(name):
+    figures = json.loads(bms("benchmark", "--target", "cortex-m", "--cell", name, "--json").stdout)
+    assert 5000 < figures["step_instructions"] < figures["worst_step_instructions"] <= 60_000
+    assert figures["float_step_instructions"] >= 4 * figures["step_instructions"]
+    assert figures["step_heap_bytes"] == 0 < figures["float_step_heap_bytes"]
+    assert figures["table_bytes"] < figures["ram_bytes"] <= 40_000
+    assert figures["added_cell_instructions"] > 0
+
+
+def test_a_board_on_a_port_is_timed_and_left_as_it_was(panasonic, a123):
+    with emulate() as port:
+        flash(port, make_image(panasonic))
+        with pytest.raises(InputError, match="does not hold these tables"):
+            benchmark(port, a123)
+        figures = benchmark(port, panasonic)
+        with Link(port) as link:
+            assert link.hello().platform.startswith("micropython")
+        with Repl(port) as repl:
+            assert "probe" not in repl.run("import os; print(os.listdir())")
+    assert figures["step_instructions"] is None
+    assert isinstance(figures["step_us"], float)
+
+
+def test_cpython_is_refused():
+    assert "needs MicroPython" in refused("benchmark", "--target", "cpython")
