@@ -55,7 +55,10 @@ def mul(a: int, b: int) -> int:
 @hot
 def product(a: int, b: int) -> int:
     """a * b for any a >= 0 and any b, held within ±4."""
-    if (a >> 14) * (abs(b) >> 14) > 5 << 20:  # each factor is under 2^15
+    size = (a >> 14) * (abs(b) >> 14)  # each factor is under 2^15
+    if size < 3 << 20:
+        return mul(a, b)
+    if size > 5 << 20:
         return LARGEST_PRODUCT if b > 0 else -LARGEST_PRODUCT
     return clamp(mul(a, b), -LARGEST_PRODUCT, LARGEST_PRODUCT)
 
@@ -85,7 +88,11 @@ def sqrt(value: int) -> int:
     """The square root of 0 to 63, rounded down."""
     root = 0
     rest = 0  # at most twice the root
-    for _ in range(27):
+    bits = 27
+    while not value >> 26 and bits > 2:  # leading zeros add nothing to the root
+        value <<= 4
+        bits -= 2
+    while bits:
         top = value >> 28
         value = value - (top << 28) << 2
         rest = (rest << 2) + top
@@ -93,6 +100,7 @@ def sqrt(value: int) -> int:
         if rest > root + root:
             rest -= root + root + 1
             root += 1
+        bits -= 1
     return root
 
 

@@ -129,7 +129,10 @@ def _probe_files(cell: Cell) -> dict[str, bytes]:
     one_cell = replace(
         log, current_a=log.current_a / pack.parallel, voltage_v=log.voltage_v / pack.series
     )
-    floats = ast.unparse(bundle("hil.reference.floats"))
+    module = bundle("hil.reference.floats")
+    # Its constants are written in, and loading the core would crowd the baseline's heap.
+    module.body = [it for it in module.body if getattr(it, "module", "") != "bms_core"]
+    floats = ast.unparse(module)
     return {
         "bms_probe.py": Path(__file__).with_name("probe.py").read_bytes(),
         "bms_probe_floats.mpy": compile_mpy(floats, "bms_probe_floats"),

@@ -12,7 +12,7 @@ from lookup_tables.pack import Pack
 _TYPICAL_RATE = 0.4  # at which the textbook filter takes its pair to be linear
 _SOCS = np.linspace(0, 1, 201)
 # The textbook filter's tuning: the best of a grid on the Panasonic fit logs. See docs/accuracy.md.
-TEXTBOOK = {"start": 0.1, "soc": 1e-5, "pair_v": 1e-4, "sensor_v": 0.03}
+TEXTBOOK = {"start": 0.1, "soc": 1e-5, "pair_v": 1e-3, "sensor_v": 0.01}
 
 
 def count_charge(

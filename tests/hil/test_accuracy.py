@@ -74,7 +74,6 @@ def test_follows_a_cell_as_it_wears(data):
         replayer.play(log, carry=True)
         true_ah, current_a = last_complete_discharge(log)
         expected_ah = replayer.gauge.expected_charge_mah(round(1000 * current_a)) / 1000
-        print("MONTH", log.name, true_ah, expected_ah)
         assert expected_ah == pytest.approx(true_ah, rel=0.05)
     assert true_ah < 0.85 * last_complete_discharge(first)[0]
 
@@ -84,7 +83,6 @@ def test_names_the_leaf_cell_that_reaches_cut_off_first(data):
     trace = replay(load_cell("nissan-leaf"), log, Pack(6, 2))
     end = np.argmin(log.cell_v.min(axis=1))
     socs_pct = [trace[f"cell{number}_soc_pct"][end] for number in range(1, 7)]
-    print("MONTH", socs_pct, log.cell_v[end])
     assert trace["weakest_cell"][end] == 1 + np.argmin(log.cell_v[end]) == 1 + np.argmin(socs_pct)
 
 

@@ -26,6 +26,8 @@ class Op(IntEnum):
     ASRS_BY = 0x1000
     ADDS = 0x1800
     SUBS = 0x1A00
+    ADDS_SMALL = 0x1C00
+    SUBS_SMALL = 0x1E00
     STR_AT = 0x6000
     LDR_AT = 0x6800
     STRB_AT = 0x7000
@@ -87,7 +89,9 @@ class Assembly:
     def byte(self, op: Op, register: int, value: int) -> None:
         if register > 7 or not 0 <= value <= 255:
             raise LoweringError("an expression or a stack frame is too deep")
-        self._items.append(op | register << 8 | value)
+        operands = register << 8 | value
+        if op != Op.LDR_STACK or self._items[-1] != Op.STR_STACK | operands:  # else it is there
+            self._items.append(op | operands)
 
     def stack(self, op: Op, words_or_set: int) -> None:
         if words_or_set:

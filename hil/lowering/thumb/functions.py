@@ -19,6 +19,9 @@ def _floor_divide(a, b):
     sign = a >> 31
     a = a ^ sign
     bit = 1
+    while b <= a >> 4:
+        b = b << 4
+        bit = bit << 4
     while b <= a >> 1:
         b = b + b
         bit = bit + bit
@@ -236,7 +239,9 @@ class _Compiler:
     ) -> None:
         """Work on the register `left`, which is kept unless it is `to`."""
         code, number, kind = self._code, _number(right), type(operator)
-        if kind in _SUMS and number is not None and 0 <= number <= 255:
+        if kind in _SUMS and number is not None and 0 <= number <= 7:
+            code.registers(Op.ADDS_SMALL if kind is ast.Add else Op.SUBS_SMALL, to, left, number)
+        elif kind in _SUMS and number is not None and 0 <= number <= 255:
             code.move(to, left)
             code.byte(Op.ADDS_BYTE if kind is ast.Add else Op.SUBS_BYTE, to, number)
         elif kind in _SHIFTS and number is not None and 0 < number < 32:
