@@ -1,7 +1,7 @@
 """Faster forms of the device source, made by rewriting its syntax tree.
 
 There is one readable source. For a board it becomes Thumb code or viper, which work on arrays of
-machine words. For this process it stays Python, with the small calls and loops written out.
+machine words. For this process it becomes C, or else stays Python with its calls written out.
 """
 
 from hil.lowering.host import fast_core

@@ -1,21 +1,70 @@
-"""The core for this process, about twice as fast as its plain source."""
+"""The core for this process, in the fastest form that it can load."""
 
 import ast
 import copy
+import ctypes
 import inspect
+import platform
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from bms_core import wide
+from hil.cache import cached_path
 from hil.lowering.bundle import Substitute, bundle, is_marked, rewrite_blocks, statements
+from hil.lowering.c import PREFIX, c_source
 from hil.lowering.inlining import builtin_helpers, helpers_among, inline_calls
+from hil.lowering.native import program_of
+from lookup_tables.errors import InputError
+from lookup_tables.files import write_atomically
 
 _LONGEST_UNROLLED = 6
+_COMPILE = ("cc", "-O1", "-fwrapv", "-shared", "-fPIC", "-xc", "-", "-o")
 
 
 @cache
 def fast_core() -> ModuleType:
     """A module that does exactly what bms_core does."""
+    if sys.platform == "linux":  # on macOS, to ask for a compiler may start an installer
+        with suppress(OSError, subprocess.CalledProcessError, InputError):
+            return compiled_core()
+    return python_core()
+
+
+def compiled_core() -> ModuleType:
+    """With its hot functions built by the host's C compiler, once, into the cache."""
+    program = program_of("bms_core")
+    source = c_source(program).encode()
+    path = cached_path(f"core-{platform.machine()}", source, ".so")
+    if not path.exists():
+        with tempfile.TemporaryDirectory() as folder:
+            built = Path(folder, "core.so")
+            subprocess.run([*_COMPILE, built], input=source, capture_output=True, check=True)
+            write_atomically(path, built.read_bytes())
+    library, core = ctypes.CDLL(str(path)), ModuleType("bms_core")
+    program.module.body = [it for it in program.module.body if it not in program.hot.values()]
+    exec(program.source(), vars(core))
+    for name in ("take_reading", "charge_from_full_mah"):
+        setattr(core, name, _on_arrays(library[PREFIX + name], program.item_bytes[name]))
+    vars(core)["crc16"] = wide.crc16
+    return core
+
+
+def _on_arrays(function: Any, item_bytes: dict[str, int]) -> Callable[..., int]:  # noqa: ANN401
+    function.argtypes = [ctypes.c_void_p if it else ctypes.c_int32 for it in item_bytes.values()]
+    return lambda *given: function(
+        *[it if type(it) is int else it.buffer_info()[0] for it in given]
+    )
+
+
+def python_core() -> ModuleType:
+    """With its small calls and loops written out, which about doubles its speed."""
     module = bundle("bms_core")
     shortcuts = statements(inspect.getsource(wide))
     helpers = builtin_helpers() | helpers_among(

@@ -1,6 +1,5 @@
 """MicroPython built for a Cortex-M0+, on QEMU. It builds itself into the user's cache."""
 
-import hashlib
 import io
 import os
 import shutil
@@ -10,8 +9,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-import platformdirs
-
+from hil.cache import cached_path
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 
@@ -44,9 +42,7 @@ def command() -> list[str]:
 
 def _elf_path() -> Path:
     port = b"".join(path.read_bytes() for path in sorted(_PORT_FOLDER.iterdir()))
-    version = hashlib.sha256(_SOURCE_SHA256.encode() + port).hexdigest()[:12]
-    cache = os.environ.get("CELLGAUGE_CACHE") or platformdirs.user_cache_dir("cellgauge")
-    return Path(cache).absolute() / f"cortex-m-{version}.elf"
+    return cached_path("cortex-m", _SOURCE_SHA256.encode() + port, ".elf")
 
 
 def _build() -> None:

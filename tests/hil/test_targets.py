@@ -10,16 +10,17 @@ from firmware import Codec
 from firmware.protocol import LONGEST_REPLY, LONGEST_REQUEST, SAMPLES, START
 from hil.flash import Engine, Repl, flash
 from hil.link import Link
-from hil.lowering import fast_core
+from hil.lowering.host import fast_core, python_core
 from hil.replay import replay
 from hil.run import Runner
 from hil.samples import samples_of
 from hil.targets import cortex_m, emulate
 from lookup_tables.errors import InputError
-from lookup_tables.logs import read_log
+from lookup_tables.logs import read_log, write_log
 from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image
 from tests.support.cells import modelled, town_driving
+from tests.support.command import bms
 from tests.support.extremes import TABLES, extreme_run, stepped
 
 FORMS = [
@@ -69,11 +70,23 @@ def test_extreme_inputs_give_identical_rows(target, engine):
 
 
 @pytest.mark.parametrize("name", TABLES)
-def test_the_hosts_fast_core_equals_the_plain_source(name):
+@pytest.mark.parametrize("make_core", [fast_core, python_core])
+def test_the_hosts_cores_equal_the_plain_source(name, make_core):
     image = make_image(*TABLES[name])
+    fast, plain = make_core().Gauge(image), Gauge(image)
     for seed in range(10):
         run = extreme_run(*TABLES[name], seed, 200)
-        assert outputs_of(fast_core().Gauge(image), *run) == outputs_of(Gauge(image), *run)
+        assert outputs_of(fast, *run) == outputs_of(plain, *run)
+        assert fast.expected_charge_mah(run[1][0][1]) == plain.expected_charge_mah(run[1][0][1])
+
+
+def test_replay_needs_no_compiler(tmp_path, panasonic):
+    write_log(tmp_path / "a.csv", modelled(panasonic, town_driving(300, 2))[0])
+    flags = ("replay", "--cell", "panasonic-18650pf", tmp_path / "a.csv", "-o")
+    bms(*flags, tmp_path / "with")
+    bms(*flags, tmp_path / "without", env={"PATH": "", "CELLGAUGE_CACHE": str(tmp_path / "cache")})
+    assert (tmp_path / "with/a.csv").read_bytes() == (tmp_path / "without/a.csv").read_bytes()
+    assert not (tmp_path / "cache").exists()
 
 
 UNDER_LOCK = """
