@@ -10,7 +10,7 @@ Import from here alone: on a board, the package is compiled into one file.
 from bms_core.cells import MOST_CELLS
 from bms_core.crc import crc16
 from bms_core.fixed import hot
-from bms_core.gauge import Gauge
+from bms_core.gauge import MEMORY_INTS, Gauge
 from bms_core.outputs import OUTPUTS
 from bms_core.protection import (
     COLD_CHARGE,
@@ -27,6 +27,7 @@ from bms_core.runtime import NEVER_S
 
 __all__ = [
     "COLD_CHARGE",
+    "MEMORY_INTS",
     "MOST_CELLS",
     "NEVER_S",
     "OUTLIER",

@@ -97,9 +97,9 @@ def _begin(g: State, words: "Words") -> None:
     step.last_rate = step.rate
     step.last_volts = step.volts
     begin(g.startup, g.estimate, g.belief, g.here, step, g.settings, words)
-    if g.saved_soc_mpct >= 0:
-        saved_soc = div(g.saved_soc_mpct, 100_000)
-        recall(g.startup, g.estimate, g.belief, g.here, g.settings, words, saved_soc)
+    if g.saved_soc >= 0:
+        t = g.settings
+        recall(g.startup, g.estimate, g.belief, g.here, t, words, g.saved_soc, g.saved_sigma)
     survey(
         g.reserve, g.load, g.ahead, g.settings, words, step.temperature_mc, g.estimate.resistance
     )

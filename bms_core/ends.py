@@ -1,7 +1,7 @@
 """Telling when the cell is full or empty, which pins the SOC and so teaches the capacity."""
 
 from bms_core.estimator import SOC, Estimate, anchor
-from bms_core.fixed import MILLI, ONE, PERCENT, clamp, hot
+from bms_core.fixed import MILLI, ONE, PERCENT, clamp, hot, mul
 from bms_core.kalman import Belief
 from bms_core.sampling import Sample
 from bms_core.tables import Settings
@@ -38,7 +38,8 @@ def watch_top(n: Ends, e: Estimate, b: Belief, s: Sample, t: Settings, dt_ms: in
             # In a pack, only the highest cell is full.
             lag = clamp(s.highest_volts - s.volts, 0, ONE // 8)
             sigma = 3 * MILLI + min(abs(e.instant + e.fast), ONE) + max(shortfall, 0) + 4 * lag
-            anchor(e, b, ONE, sigma)
+            to_come = 2 * mul(t.taper_hours, max(-e.rate, 0))  # in the rest of the taper
+            anchor(e, b, ONE - to_come, sigma)
     else:
         n.top_ms = 0
         if n.is_full:

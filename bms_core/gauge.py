@@ -4,6 +4,8 @@ from array import array
 
 from bms_core.cells import MOST_CELLS
 from bms_core.cycle import charge_from_full_mah, take_reading
+from bms_core.estimator import FADE, SOC
+from bms_core.fixed import ONE
 from bms_core.outputs import (
     CAPACITY_MPCT,
     FIRST_CELL_SOC_MPCT,
@@ -17,6 +19,9 @@ from bms_core.outputs import (
 from bms_core.runtime import NEVER_S
 from bms_core.state import State
 from bms_core.tables import unpack_image
+from bms_core.travel import HORIZONS
+
+MEMORY_INTS = 4 + 4 * HORIZONS + MOST_CELLS
 
 
 class Gauge:
@@ -49,7 +54,7 @@ class Gauge:
             raise ValueError("at most 100,000 mpct and 16 measured cells")
         self.measured_cells = measured_cells
         state = State(self._settings)
-        state.saved_soc_mpct = soc_mpct
+        state.saved_soc = soc_mpct * ONE // 100_000
         state.cells.count = measured_cells
         if carry:
             state.estimate.resistance = self._state.estimate.resistance
@@ -86,6 +91,50 @@ class Gauge:
         state.reading.speed_mm_s = speed_mm_s
         state.reading.current_ua = current_ua
         return take_reading(state, self.outputs, self._words, self.cell_mv)
+
+    def memory(self) -> "array[int]":
+        """What is worth keeping over a restart, as MEMORY_INTS integers. See docs/formats.md."""
+        s = self._state
+        ints = [
+            s.belief.mean[SOC],
+            s.estimate.soc_sigma,
+            s.belief.mean[FADE],
+            s.estimate.resistance,
+        ]
+        if not s.has_begun:
+            ints[:2] = [s.saved_soc, s.saved_sigma]
+        for it in range(HORIZONS):
+            ints += [
+                s.travel.distance[it],
+                s.travel.energy[it],
+                s.travel.flow[it],
+                s.travel.reach[it],
+            ]
+        for cell in range(MOST_CELLS):
+            ints.append(s.cells.lead[cell])
+        return array("i", ints)
+
+    def restore(self, ints: "array[int]") -> None:
+        """Start again from a `memory`, which must come from the same tables."""
+        is_sound = len(ints) == MEMORY_INTS and max(map(abs, ints)) < 32 * ONE
+        if not (is_sound and ints[0] <= ONE and ONE // 2 <= ints[3] <= 3 * ONE):
+            raise ValueError("not a gauge's memory")
+        self.reset(ints[0] * 100_000 // ONE, self.measured_cells)
+        s = self._state
+        s.saved_sigma = min(abs(ints[1]), ONE // 2)
+        s.belief.mean[FADE] = max(min(ints[2], ONE - 1), -ONE // 4)
+        s.estimate.resistance = ints[3]
+        for it in range(HORIZONS):
+            s.travel.distance[it] = abs(ints[4 + 4 * it])
+            s.travel.energy[it] = ints[5 + 4 * it]
+            s.travel.flow[it] = abs(ints[6 + 4 * it])
+            s.travel.reach[it] = abs(ints[7 + 4 * it])
+        for cell in range(MOST_CELLS):
+            s.cells.lead[cell] = max(min(ints[cell - MOST_CELLS], ONE // 2), -ONE // 2)
+
+    def is_saved_soc_stale(self) -> bool:
+        """Whether the first voltage showed that the pack was charged or used while we were off."""
+        return bool(self._state.startup.is_contradicted)
 
     def expected_charge_mah(self, current_ma: int) -> int:
         """What a full pack would give at a steady current before cut-off, as it is now."""

@@ -20,8 +20,6 @@ from bms_core.tables import Settings
 if TYPE_CHECKING:
     from bms_core.tables import Words
 
-BISECTIONS = 5
-
 
 @hot
 def assume_full(e: Estimate, b: Belief, at: Point, t: Settings, words: "Words", volts: int) -> int:
@@ -68,13 +66,14 @@ def search(
     volts: int,
     fast_rate: int,
     load: int,
+    bisections: int,
 ) -> None:
     """Bisect, then interpolate. `load`, within ±1, is the guess at the load of the past."""
     soc = ONE // 2
     step = ONE // 4
     excess = 0  # of the model's voltage, at the bracket's upper end
     lack = 0  # and at its lower end
-    for _ in range(BISECTIONS):
+    for _ in range(bisections):
         miss = _voltage_at(e, at, t, words, soc, fast_rate, load) - volts
         if miss > 0:
             excess = min(miss, ONE)
@@ -84,7 +83,7 @@ def search(
             soc += step
         step >>= 1
     if excess and lack:
-        soc += div(lack, excess + lack) - ONE // 2 >> BISECTIONS
+        soc += div(lack, excess + lack) - ONE // 2 >> bisections
     # Near empty the curve is so steep that the filter would never doubt a wrong guess there.
     soc = max(soc, min(abs(e.rate), 2 * ONE) >> 3)
     _voltage_at(e, at, t, words, soc, fast_rate, load)

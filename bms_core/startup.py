@@ -42,12 +42,15 @@ LONGEST_QUIET_MS = 600_000
 FIRST_HISTORY_MS = 120_000  # the past is guessed anew each time that the age doubles
 LAST_HISTORY_MS = 960_000
 LARGEST_STANDBY_RATE = ONE // 32
+FIRST_BISECTIONS = 8
+LATER_BISECTIONS = 5  # more would take the step over its budget
 FADE_SIGMA = 15 * MILLI
 
 
 class Startup:
     def __init__(self) -> None:
         self.is_settling = 0  # there is still something to learn
+        self.is_contradicted = 0  # the saved SOC does not suit the voltage
         self.is_quiet = 0  # the current has been small and steady since the start
         self.history_ms = 0  # when the load before the start is next guessed; 0 if it is known
         self.searched_rate = 0  # the load at which the SOC was last read from the voltage
@@ -75,7 +78,7 @@ def begin(
         load = clamp(e.rate, -ONE, ONE)
         e.middle_rate = load >> 2
         e.lead = mul(at.depletion, e.middle_rate)
-        search(e, b, at, t, words, step.volts, u.fast_rate, load)
+        search(e, b, at, t, words, step.volts, u.fast_rate, load, FIRST_BISECTIONS)
         u.history_ms = FIRST_HISTORY_MS
     u.searched_rate = abs(u.fast_rate)
     u.is_settling = 1
@@ -86,16 +89,18 @@ def begin(
 
 @hot
 def recall(
-    u: Startup, e: Estimate, b: Belief, at: Point, t: Settings, words: "Words", soc: int
+    u: Startup, e: Estimate, b: Belief, at: Point, t: Settings, words: "Words", soc: int, sigma: int
 ) -> None:
     """Take in a saved SOC, trusting it less the more the voltage contradicts it."""
     compare(e, b, at, t, words, u.first_volts)
     take_voltage(e, b, ONE // 8)  # at its full weight, since no more have come to judge by
     confine(e, b)
     miss = soc - b.mean[SOC]
-    doubt = div(mul(miss, miss), 4 * e.soc_sigma + 1)
-    observe(b, SOC, soc, PERCENT + min(doubt, ONE))
-    if doubt < 4 * PERCENT:
+    voltage_sigma = e.soc_sigma
+    doubt = div(mul(miss, miss), 4 * voltage_sigma + 1)
+    observe(b, SOC, soc, PERCENT + sigma + min(doubt, ONE))
+    u.is_contradicted = 1 if abs(miss) > 2 * (voltage_sigma + sigma) + 2 * PERCENT else 0
+    if doubt + sigma < 4 * PERCENT:
         u.searched_rate = 0
     confine(e, b)
 
@@ -122,7 +127,8 @@ def settle(
         u.searched_rate = load
         if u.history_ms or e.innovation < -3 * e.noise - 80 * MILLI:  # it was not full after all
             u.history_ms = FIRST_HISTORY_MS
-            search(e, b, at, t, words, step.volts, u.fast_rate, clamp(u.mean_rate, -ONE, ONE))
+            load = clamp(u.mean_rate, -ONE, ONE)
+            search(e, b, at, t, words, step.volts, u.fast_rate, load, LATER_BISECTIONS)
 
     if u.history_ms and u.age_ms >= u.history_ms:
         if u.age_ms < 2 * u.history_ms and not u.is_quiet:

@@ -19,7 +19,8 @@ from bms_core.travel import Travel
 class State:
     def __init__(self, settings: Settings) -> None:
         self.has_begun = 0
-        self.saved_soc_mpct = -1
+        self.saved_soc = -1
+        self.saved_sigma = 0
         self.reading = Reading()
         self.settings = settings
         self.sample = Sample()

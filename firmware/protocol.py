@@ -10,7 +10,11 @@ PROTOCOL_VERSION = 1
 HELLO = 1
 START = 2
 SAMPLES = 3
+MEMORY = 4
+RESTORE = 5
+WATCH = 6
 REPLY = 0x80
+TELEMETRY = 0xC0  # comes unasked, for a while after a WATCH
 REFUSAL = 0xFF
 
 HEADER_BYTES = 4  # version, kind, and a 16-bit sequence number
@@ -18,6 +22,7 @@ CRC_BYTES = 2
 LONGEST_REQUEST = 200  # whole frames, before stuffing
 LONGEST_REPLY = 680
 READINGS = 6  # in each sample, before any cell voltages
+TICKS_MASK = (1 << 30) - 1  # a sample's time wraps, as a board's own clock does
 
 FLAG = 0x7E
 ESCAPE = 0x7D
@@ -113,9 +118,8 @@ def get_ints(frame: bytearray, first: int, count: int, ints: "array[int]") -> No
     at = HEADER_BYTES + 4 * first
     for index in range(count):
         top = (frame[at + 3] ^ 128) - 128
-        ints[index] = (max(min(top, 63), -63) << 24) + (
-            frame[at + 2] << 16 | frame[at + 1] << 8 | frame[at]
-        )
+        low = frame[at + 2] << 16 | frame[at + 1] << 8 | frame[at]
+        ints[index] = max((max(min(top, 63), -64) << 24) + low, -TICKS_MASK)
         at += 4
 
 

@@ -2,17 +2,21 @@
 
 from array import array
 
-from bms_core import MOST_CELLS, OUTPUTS, Gauge
+from bms_core import MEMORY_INTS, OUTPUTS, Gauge
 from firmware.protocol import (
     HELLO,
     LONGEST_REPLY,
     LONGEST_REQUEST,
+    MEMORY,
     PROTOCOL_VERSION,
     READINGS,
     REFUSAL,
     REPLY,
+    RESTORE,
     SAMPLES,
     START,
+    TICKS_MASK,
+    WATCH,
     Codec,
     get_ints,
     most_samples,
@@ -25,15 +29,16 @@ class Server:
     def __init__(self, image: bytes, platform: str) -> None:
         self.codec = Codec(LONGEST_REQUEST, LONGEST_REPLY)
         self._platform = platform
-        self._ints = array("i", bytes(4 * READINGS))
+        self._ints = array("i", bytes(4 * MEMORY_INTS))
+        self._ticks_ms = 0  # of the last sample
         self._is_started = False
         self._last_sample = -1  # the sequence number of the reply that is still in the codec
         self._reply_length = 0
-        self._fault = ""
+        self.fault = ""  # why there is no gauge
         try:
             self.gauge = Gauge(image)
         except ValueError as error:
-            self._fault = str(error)
+            self.fault = str(error)
 
     def take(self, byte: int) -> int:
         """Take one byte from the host. Returns how many bytes of `codec.wire` to send back."""
@@ -51,34 +56,53 @@ class Server:
     def _answer(self, kind: int, length: int) -> int:
         codec = self.codec
         if codec.version() != PROTOCOL_VERSION:
-            return self._refuse("it speaks another version of the protocol")
-        if self._fault:
-            return self._refuse(self._fault)
-        if kind == SAMPLES and not self._is_started:
-            return self._refuse("it has been reset")
+            return self.refuse("it speaks another version of the protocol")
+        if self.fault:
+            return self.refuse(self.fault)
+        if kind == HELLO:
+            text = f"{VERSION} {self._platform}"
+            return self.reply(codec.put_bytes(self.gauge.table_hash + text.encode()))
+        return self.comply(kind, length)
+
+    def comply(self, kind: int, length: int) -> int:
+        """Act on a request, whose payload is in the codec. Returns the length of the answer."""
+        if kind == WATCH:
+            return self.refuse("it has no sensors")
+        if kind in (SAMPLES, MEMORY, RESTORE) and not self._is_started:
+            return self.refuse("it has been reset")
         cells = self.gauge.measured_cells
         sample_bytes = 4 * (READINGS + cells)
         samples = 0 if length % sample_bytes else length // sample_bytes
         if kind == SAMPLES and 0 < samples <= most_samples(cells):
             length = self._step(samples)
-        elif kind == START and length == 12 and self._start():
+        elif kind == MEMORY:
+            length = self.codec.put_bytes(bytes(self.gauge.memory()))
+        elif self._begin(kind, length):
             length = 0
-        elif kind == HELLO:
-            length = codec.put_bytes(self.gauge.table_hash + f"{VERSION} {self._platform}".encode())
         else:
-            return self._refuse("it cannot use the request")
-        return codec.seal(kind | REPLY, codec.sequence(), length)
+            return self.refuse("it cannot use the request")
+        return self.reply(length)
 
-    def _refuse(self, reason: str) -> int:
+    def reply(self, length: int) -> int:
+        return self.codec.seal(self.codec.kind() | REPLY, self.codec.sequence(), length)
+
+    def refuse(self, reason: str) -> int:
         codec = self.codec
         return codec.seal(REFUSAL, codec.sequence(), codec.put_bytes(reason.encode()))
 
-    def _start(self) -> bool:
-        get_ints(self.codec.incoming, 0, 3, self._ints)
-        soc_mpct, measured_cells, carry = self._ints[:3]
-        if soc_mpct > 100_000 or not 0 <= measured_cells <= MOST_CELLS:
+    def _begin(self, kind: int, length: int) -> bool:
+        ints = self._ints
+        get_ints(self.codec.incoming, 0, MEMORY_INTS, ints)
+        try:
+            if kind == START and length == 16:
+                self.gauge.reset(ints[0], ints[1], bool(ints[2]))
+                self._ticks_ms = ints[3] & TICKS_MASK
+            elif kind == RESTORE and length == 4 * MEMORY_INTS:
+                self.gauge.restore(ints)
+            else:
+                return False
+        except ValueError:
             return False
-        self.gauge.reset(soc_mpct, measured_cells, bool(carry))
         self._is_started = True
         return True
 
@@ -92,6 +116,9 @@ class Server:
             first = sample * (READINGS + cells)
             get_ints(codec.incoming, first, READINGS, ints)
             get_ints(codec.incoming, first + READINGS, cells, gauge.cell_mv)
-            gauge.step(ints[0], ints[1], ints[2], ints[3], ints[4], ints[5])
+            ticks_ms = ints[0] & TICKS_MASK
+            dt_ms = ticks_ms - self._ticks_ms & TICKS_MASK
+            self._ticks_ms = ticks_ms
+            gauge.step(dt_ms, ints[1], ints[2], ints[3], ints[4], ints[5])
             put_ints(codec.outgoing, sample * width, width, gauge.outputs)
         return 4 * samples * width

@@ -4,8 +4,11 @@ import errno
 import math
 import secrets
 import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import serial
 
@@ -17,13 +20,34 @@ from firmware.protocol import (
     PROTOCOL_VERSION,
     REFUSAL,
     REPLY,
+    TELEMETRY,
     Codec,
 )
 from lookup_tables.errors import InputError
 
 BAUD_RATE = 115_200
 DEFAULT_TIMEOUT_S = 10.0
-_LONGEST_WAIT_S = 0.5  # before a request is sent again
+_WAIT_RANGE_S = (0.01, 0.5)  # before a request is sent again
+_POLL_S = 0.005
+_REOPEN_S = 0.05
+_RESTART = b"\r\x03", b"\x04"  # to the REPL, and a soft reset
+_CURES = {
+    "it has been reset": "Check its supply",
+    "it has no sensors": "Run `bms flash` with --config",
+    "it runs stand-alone": "Use `bms monitor`, or run `bms flash` without --config",
+}
+
+
+class LinkError(InputError):
+    """The board fell silent, was reset, or refused."""
+
+
+class Wire(Protocol):
+    @property
+    def in_waiting(self) -> int: ...
+    def read(self, size: int, /) -> bytes: ...
+    def write(self, data: bytes, /) -> object: ...
+    def close(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -39,11 +63,7 @@ def open_port(port: str, timeout_s: float) -> serial.Serial:
         raise InputError(f"The timeout is {timeout_s:g} s. It must be above 0.")
     try:
         return serial.serial_for_url(
-            port,
-            BAUD_RATE,
-            timeout=min(timeout_s / 4, _LONGEST_WAIT_S),
-            write_timeout=timeout_s,
-            exclusive=True,
+            port, BAUD_RATE, timeout=_POLL_S, write_timeout=timeout_s, exclusive=True
         )
     except (OSError, ValueError) as error:
         code = getattr(error, "errno", None)
@@ -59,58 +79,123 @@ def open_port(port: str, timeout_s: float) -> serial.Serial:
 
 
 class Link:
-    """One request at a time, repeated until its reply comes or the time is up."""
+    """One request at a time, repeated until its reply comes or the time is up.
 
-    def __init__(self, port: str, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
-        self.port = port
+    `tamper` may put something between the link and its port, each time that is opened.
+    """
+
+    def __init__(
+        self,
+        port: str,
+        timeout_s: float = DEFAULT_TIMEOUT_S,
+        tamper: Callable[[Wire], Wire] = lambda wire: wire,
+    ) -> None:
+        self.port, self.timeout_s, self._tamper = port, timeout_s, tamper
         self.retries = 0
-        self._timeout_s = timeout_s
-        self._serial = open_port(port, timeout_s)
+        self._wire = tamper(open_port(port, timeout_s))
         self._codec = Codec(LONGEST_REPLY, LONGEST_REQUEST)
         self._sequence = secrets.randbits(16)  # so that a stale reply cannot pass for ours
+        self._typical_s: dict[int, float] = {}  # a round trip, by the kind of request
+        self._telemetry: deque[tuple[int, bytes]] = deque(maxlen=100_000)
+        self._breakage = ""
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._serial.close()
+        self._wire.close()
 
     def hello(self) -> Identity:
         reply = self.request(HELLO)
         version, _, platform = reply[4:].decode(errors="replace").partition(" ")
         return Identity(reply[:4].hex(), version, platform)
 
+    def restart(self) -> None:
+        """Have MicroPython reboot, and wait until the firmware answers again."""
+        for keys in _RESTART:
+            with suppress(OSError):
+                self._wire.write(keys)
+            time.sleep(0.05)  # a board may drop what follows Ctrl-C at once
+        self._typical_s.clear()
+        self.hello()
+
     def request(self, kind: int, payload: bytes = b"") -> bytes:
         codec = self._codec
         self._sequence = self._sequence + 1 & 0xFFFF
-        wire = codec.wire[: codec.seal(kind, self._sequence, codec.put_bytes(payload))]
-        deadline_s = time.monotonic() + self._timeout_s
-        try:
-            while True:
-                self._serial.write(wire)
-                reply = self._await_reply(kind, min(time.monotonic() + _LONGEST_WAIT_S, deadline_s))
-                if reply is not None:
-                    return reply
-                if time.monotonic() >= deadline_s:
-                    raise InputError(
-                        f"{self.port}: no answer in {self._timeout_s:g} s. "
-                        "Is it the right port, and has `bms flash` been run?"
-                    )
-                self.retries += 1
-        except OSError as error:
-            raise InputError(f"{self.port}: the link broke ({error}). Check the cable.") from None
+        frame = bytes(codec.wire[: codec.seal(kind, self._sequence, codec.put_bytes(payload))])
+        start_s = time.monotonic()
+        wait_s = max(3 * self._typical_s.get(kind, math.inf), _WAIT_RANGE_S[0])
+        while (left_s := start_s + self.timeout_s - time.monotonic()) > 0:
+            sent_s = time.monotonic()
+            reply = self._exchange(frame, kind, sent_s + min(wait_s, _WAIT_RANGE_S[1], left_s))
+            if reply is not None:
+                # After a retry it is not known which copy was answered, so lean to the longer.
+                took_s = time.monotonic() - sent_s if sent_s - start_s < _POLL_S else wait_s / 2
+                took_s = min(took_s, _WAIT_RANGE_S[1])
+                self._typical_s[kind] = 0.8 * self._typical_s.get(kind, took_s) + 0.2 * took_s
+                return reply
+            self.retries += 1
+            wait_s *= 2
+        if self._breakage:
+            raise LinkError(f"{self.port}: the link broke ({self._breakage}). Check the cable.")
+        raise LinkError(
+            f"{self.port}: no answer in {self.timeout_s:g} s. "
+            "Is it the right port, and has `bms flash` been run?"
+        )
 
-    def _await_reply(self, kind: int, until_s: float) -> bytes | None:
-        codec = self._codec
-        while time.monotonic() < until_s:
-            for byte in self._serial.read(self._serial.in_waiting or 1):
-                length = codec.take(byte)
-                if length < 0 or codec.sequence() != self._sequence:
-                    continue
-                payload = bytes(codec.incoming[HEADER_BYTES : HEADER_BYTES + length])
-                if codec.kind() == REFUSAL or codec.version() != PROTOCOL_VERSION:
-                    reason = ascii(payload.decode(errors="replace"))[1:-1]
-                    raise InputError(f"{self.port}: the board says: {reason}. Run `bms flash`.")
-                if codec.kind() == kind | REPLY:
-                    return payload
-        return None
+    def telemetry(self, wait_s: float) -> list[tuple[int, bytes]]:
+        """The sequence number and payload of each frame that has come unasked by then."""
+        self._exchange(b"", None, time.monotonic() + wait_s)
+        frames = list(self._telemetry)
+        self._telemetry.clear()
+        return frames
+
+    def _exchange(self, frame: bytes, kind: int | None, until_s: float) -> bytes | None:
+        try:
+            if frame:
+                self._wire.write(frame)
+            reply = None
+            while reply is None and time.monotonic() < until_s:
+                reply = self._take(self._wire.read(self._wire.in_waiting or 1), kind)
+        except OSError as error:  # a USB port vanishes when it is unplugged, and may come back
+            self._breakage = self._breakage or str(error)
+            with suppress(OSError):
+                self._wire.close()
+            time.sleep(_REOPEN_S)
+            with suppress(InputError):
+                self._wire = self._tamper(open_port(self.port, self.timeout_s))
+            self._wire = self._wire if getattr(self._wire, "is_open", True) else _Unplugged()
+            return None
+        self._breakage = ""
+        return reply
+
+    def _take(self, data: bytes, kind: int | None) -> bytes | None:
+        codec, reply = self._codec, None
+        for byte in data:
+            length = codec.take(byte)
+            if length < 0:
+                continue
+            payload = bytes(codec.incoming[HEADER_BYTES : HEADER_BYTES + length])
+            if codec.kind() == TELEMETRY:
+                self._telemetry.append((codec.sequence(), payload))
+            elif kind is None or codec.sequence() != self._sequence:
+                continue
+            elif codec.kind() == REFUSAL or codec.version() != PROTOCOL_VERSION:
+                reason = ascii(payload.decode(errors="replace"))[1:-1]
+                cure = _CURES.get(reason, "Run `bms flash`")
+                raise LinkError(f"{self.port}: the board says: {reason}. {cure}.")
+            elif codec.kind() == kind | REPLY:
+                reply = payload
+        return reply
+
+
+class _Unplugged:
+    in_waiting = 0
+
+    def read(self, _: object, /) -> bytes:
+        raise OSError("unplugged")
+
+    write = read
+
+    def close(self) -> None:
+        pass

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hil.plant import Drive
 from hil.reference import count_charge
+from hil.run import Timing
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
@@ -28,21 +30,24 @@ class Outcome:
     counted_pct: Floats
     truth: Truth | None
     samples_per_s: float
+    timing: Timing
+    is_scored: NDArray[np.bool_] | None = None  # else every row is
 
     @property
     def figures(self) -> dict[str, float]:
         """The errors in SOC points, or nothing if the truth is not known."""
         if self.truth is None:
             return {}
-        error = self.trace["soc_pct"] - self.truth.soc_pct
+        rows = slice(None) if self.is_scored is None else self.is_scored
+        error = (self.trace["soc_pct"] - self.truth.soc_pct)[rows]
         # Rows count by the time that they cover, since a soak is often logged slowly.
-        weights = self.trace.log.dt_s + 1e-9
-        is_inside = np.abs(error) <= 3 * self.trace["soc_sigma_pct"]
+        weights = self.trace.log.dt_s[rows] + 1e-9
+        is_inside = np.abs(error) <= 3 * self.trace["soc_sigma_pct"][rows]
         return {
             "rmse": rms(error, weights),
             "worst": float(np.abs(error).max()),
             "within_3_sigma_pct": 100 * float(np.average(is_inside, weights=weights)),
-            "counter_rmse": rms(self.counted_pct - self.truth.soc_pct, weights),
+            "counter_rmse": rms((self.counted_pct - self.truth.soc_pct)[rows], weights),
         }
 
     def summary(self) -> str:

@@ -4,11 +4,12 @@ from array import array
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bms_core import OUTPUTS, Gauge
 from firmware.protocol import READINGS
 from hil.lowering import fast_core
-from hil.samples import samples_of, soc_mpct
+from hil.samples import Samples, samples_of, soc_mpct
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Log
@@ -16,6 +17,7 @@ from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image
 
 OnRows = Callable[[int], None]
+Rows = NDArray[np.int32]
 
 
 class Replayer:
@@ -33,19 +35,27 @@ class Replayer:
         on_rows: OnRows = lambda _: None,
     ) -> Trace:
         """With `carry`, the gauge keeps the health and consumption that earlier logs taught it."""
-        samples, gauge = samples_of(log, self._pack), self.gauge
-        gauge.reset(soc_mpct(soc_pct), samples.measured_cells, carry)
-        width = len(OUTPUTS) + samples.measured_cells
+        samples = samples_of(log, self._pack)
+        self.start(soc_pct, samples.measured_cells, carry)
+        return Trace(log, self.send(samples.rows, on_rows))
+
+    def start(self, soc_pct: float | None, measured_cells: int, carry: bool = False) -> None:
+        self.gauge.reset(soc_mpct(soc_pct), measured_cells, carry)
+
+    def send(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
+        """Returns the outputs for rows of `Samples`."""
+        gauge, cells = self.gauge, self.gauge.measured_cells
+        width = len(OUTPUTS) + cells
         outputs, latest, step = bytearray(), memoryview(gauge.outputs)[:width], gauge.step
-        for chunk in samples.chunks():
+        for chunk in Samples(rows).chunks():
             for row in chunk:
-                if samples.measured_cells:
-                    gauge.cell_mv[: samples.measured_cells] = array("i", row[READINGS:])
+                if cells:
+                    gauge.cell_mv[:cells] = array("i", row[READINGS:])
                     del row[READINGS:]
                 step(*row)
                 outputs += latest
             on_rows(len(chunk))
-        return Trace(log, np.frombuffer(outputs, np.int32).reshape(-1, width))
+        return np.frombuffer(outputs, np.int32).reshape(-1, width)
 
 
 def replay(cell: Cell, log: Log, pack: Pack | None = None, soc_pct: float | None = None) -> Trace:

@@ -1,13 +1,17 @@
-"""Playing logs at a board."""
+"""Playing samples at a board, in lock-step or in real time."""
 
+import math
 import struct
+import time
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bms_core import OUTPUTS
-from firmware.protocol import SAMPLES, START, most_samples
-from hil.link import Link
-from hil.replay import OnRows
+from firmware.protocol import MEMORY, READINGS, RESTORE, SAMPLES, START, TICKS_MASK, most_samples
+from hil.link import Link, LinkError
+from hil.replay import OnRows, Rows
 from hil.samples import samples_of, soc_mpct
 from hil.trace import Trace
 from lookup_tables.cell import Cell
@@ -17,15 +21,50 @@ from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image, table_hash
 
 
-class Runner:
-    """Does over a link what `Replayer` does in this process."""
+class OtherTablesError(InputError):
+    pass
 
-    def __init__(self, link: Link, cell: Cell, pack: Pack | None = None) -> None:
-        self._link, self._pack = link, pack
+
+class CutShortError(LinkError):
+    """The link failed part of the way through. `trace` has the rows up to there, if any."""
+
+    def __init__(self, message: str, trace: Trace | None) -> None:
+        super().__init__(message)
+        self.trace = trace
+
+
+@dataclass
+class Timing:
+    latencies_s: list[float] = field(default_factory=list)  # of each request, with its retries
+    retries: int = 0
+    missed_deadlines: int | None = None  # answers that came after the next sample was due
+
+    def __str__(self) -> str:
+        median, high, worst = 1000 * np.percentile(self.latencies_s or [0], [50, 99, 100])
+        text = f"latency {median:.1f} ms, 99 % under {high:.1f}, worst {worst:.1f}"
+        text += f", {self.retries} retries" if self.retries else ""
+        missed = self.missed_deadlines
+        return text if missed is None else f"{text}, {missed} missed deadlines"
+
+
+class Runner:
+    """Does over a link what `Replayer` does in this process.
+
+    With a `speed`, each sample is sent alone when it is due: 1 is real time.
+    """
+
+    def __init__(
+        self, link: Link, cell: Cell, pack: Pack | None = None, speed: float | None = None
+    ) -> None:
+        if speed is not None and not 0 < speed < math.inf:
+            raise InputError(f"The speed is {speed:g}, where a number above 0 belongs.")
+        self._link, self._pack, self._speed = link, pack, speed
         self.identity = link.hello()
+        self.timing = Timing()
+        self._ticks_ms, self._due_s, self._answered = 0, 0.0, bytearray()
         wanted = table_hash(make_image(cell, pack))
         if self.identity.table_hash != wanted:
-            raise InputError(
+            raise OtherTablesError(
                 f"{link.port}: the board holds other tables ({self.identity.table_hash}) than "
                 f"these ({wanted}). Run `bms flash` with the same cell and pack."
             )
@@ -37,18 +76,58 @@ class Runner:
         carry: bool = False,
         on_rows: OnRows = lambda _: None,
     ) -> Trace:
-        samples = samples_of(log, self._pack)
-        width = len(OUTPUTS) + samples.measured_cells
-        self._link.request(
-            START, struct.pack("<3i", soc_mpct(soc_pct), samples.measured_cells, carry)
-        )
-        outputs = bytearray()
-        at_once = most_samples(samples.measured_cells)  # since latency, not speed, limits a link
-        for start in range(0, len(samples), at_once):
-            rows = samples.rows[start : start + at_once].astype("<i4")
-            reply = self._link.request(SAMPLES, rows.tobytes())
-            if len(reply) != 4 * width * len(rows):
-                raise InputError(f"{self._link.port}: other firmware answers. Run `bms flash`.")
-            outputs += reply
-            on_rows(len(rows))
-        return Trace(log, np.frombuffer(outputs, "<i4").reshape(-1, width))
+        samples, self.timing = samples_of(log, self._pack), Timing()
+        self.start(soc_pct, samples.measured_cells, carry)
+        try:
+            return Trace(log, self.send(samples.rows, on_rows))
+        except LinkError as error:
+            outputs = self._outputs(samples.measured_cells)
+            trace = Trace(log[: len(outputs)], outputs) if len(outputs) else None
+            message = f"{error} It stopped at row {len(outputs) + 1} of {log.name}."
+            raise CutShortError(message, trace) from None
+
+    def start(
+        self, soc_pct: float | None, measured_cells: int, carry: bool = False, ticks_ms: int = 0
+    ) -> None:
+        """`ticks_ms` is where the samples' clock starts."""
+        self._ticks_ms, self._due_s = ticks_ms & TICKS_MASK, time.monotonic()
+        fields = soc_mpct(soc_pct), measured_cells, carry, self._ticks_ms
+        self._link.request(START, struct.pack("<4i", *fields))
+
+    def memory(self) -> bytes:
+        return self._link.request(MEMORY)
+
+    def restore(self, memory: bytes) -> None:
+        self._link.request(RESTORE, memory)
+
+    def send(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
+        """Returns the outputs for rows of `Samples`."""
+        cells, timing, link = rows.shape[1] - READINGS, self.timing, self._link
+        steps_ms = np.clip(rows[:, 0], 0, TICKS_MASK).astype(np.int64)
+        stamped = rows.astype("<i4")
+        stamped[:, 0] = self._ticks_ms + np.cumsum(steps_ms) & TICKS_MASK
+        self._ticks_ms, self._answered = int(stamped[-1, 0]), bytearray()
+        at_once = 1 if self._speed else most_samples(cells)  # since latency limits a link
+        for first in range(0, len(rows), at_once):
+            batch, retries = stamped[first : first + at_once], link.retries
+            if self._speed:
+                self._due_s += steps_ms[first] / 1000 / self._speed
+                time.sleep(max(self._due_s - time.monotonic(), 0))
+            sent_s = time.monotonic()
+            reply = link.request(SAMPLES, batch.tobytes())
+            answered_s = time.monotonic()
+            if len(reply) != 4 * (len(OUTPUTS) + cells) * len(batch):
+                raise LinkError(f"{link.port}: other firmware answers. Run `bms flash`.")
+            self._answered += reply
+            timing.latencies_s.append(answered_s - sent_s)
+            timing.retries += link.retries - retries
+            if self._speed:
+                # A repeated time in a log sets no deadline.
+                allowed_s = steps_ms[min(first + 1, len(rows) - 1)] / 1000 / self._speed
+                is_late = 0 < allowed_s < answered_s - self._due_s
+                timing.missed_deadlines = (timing.missed_deadlines or 0) + int(is_late)
+            on_rows(len(batch))
+        return self._outputs(cells)
+
+    def _outputs(self, cells: int) -> NDArray[np.int32]:
+        return np.frombuffer(self._answered, "<i4").reshape(-1, len(OUTPUTS) + cells)

@@ -3,6 +3,7 @@
 import difflib
 import math
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Self
 
@@ -31,7 +32,10 @@ class Fields:
         self._asked.add(key)
         value = self._content.get(key, default)
         if value is None:
-            raise self.error(key, "is missing.")
+            near = difflib.get_close_matches(key, self._content.keys() - self._asked, 1, 0.7)
+            raise self.error(
+                key, f"is missing. Is {near[0]} meant to be it?" if near else "is missing."
+            )
         return value
 
     def has(self, key: str) -> bool:
@@ -60,6 +64,42 @@ class Fields:
         if not value.is_integer():
             raise self.error(key, "must be a whole number.")
         return int(value)
+
+    def within(self, key: str, low: float, high: float, default: float | None = None) -> float:
+        value = self.number(key, default)
+        if not low <= value <= high:
+            raise self.error(key, f"is {value:g}, where {low:g} to {high:g} belongs.")
+        return value
+
+    def choice(self, key: str, choices: Collection[str], default: str | None = None) -> str:
+        value = self.text(key, default)
+        if value not in choices:
+            raise self.error(key, f"is {value!r}. {_hint(value, choices)}")
+        return value
+
+    def boolean(self, key: str, default: bool) -> bool:
+        value = self._get(key, default)
+        if not isinstance(value, bool):
+            raise self.error(key, "must be true or false.")
+        return value
+
+    def texts(
+        self, key: str, default: list[str], choices: Collection[str] | None = None
+    ) -> list[str]:
+        values = self._get(key, default)
+        if not isinstance(values, list) or not all(isinstance(it, str) for it in values):
+            raise self.error(key, 'must be a list of texts, like ["a", "b"].')
+        if choices is not None:
+            self.check_among(key, values, choices)
+        return values
+
+    def check_among(self, key: str, values: list[str], choices: Collection[str]) -> None:
+        for value in values:
+            if value not in choices:
+                raise self.error(key, f"has {value!r}. {_hint(value, choices)}")
+
+    def names(self) -> list[str]:
+        return list(self._content)
 
     def array(self, key: str) -> Floats:
         try:
@@ -94,11 +134,14 @@ class Fields:
     def refuse_the_rest(self) -> None:
         """Call this last: a key that nothing asked for is most likely misspelt."""
         for key in sorted(self._content.keys() - self._asked):
-            near = difflib.get_close_matches(key, self._asked, 1)
-            hint = f"Did you mean {near[0]}?" if near else f"Use {', '.join(sorted(self._asked))}."
-            raise self.error(key, f"is not a known key. {hint}")
+            raise self.error(key, f"is not a known key. {_hint(key, self._asked)}")
         for child in self._children:
             child.refuse_the_rest()
+
+
+def _hint(word: str, known: Collection[str]) -> str:
+    near = difflib.get_close_matches(word, known, 1)
+    return f"Did you mean {near[0]}?" if near else f"Use {', '.join(sorted(known))}."
 
 
 def read_toml(path: Path) -> Fields:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from firmware.version import VERSION
-from hil.cli import boards, cells, measures, runs
+from hil.cli import boards, campaigns, cells, measures, monitor, runs
 from hil.cli.console import complain
 from lookup_tables.errors import InputError, InputWarning
 
@@ -24,6 +24,8 @@ for command in (
     boards.flash,
     runs.run,
     boards.emulate,
+    monitor.monitor,
+    campaigns.campaign,
     measures.score,
     measures.benchmark,
 ):

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 def _write(text: str, stream: TextIO) -> None:
     shown = "".join(it if it.isprintable() or it == "\n" else ascii(it)[1:-1] for it in text)
-    encoding = stream.encoding or "utf-8"
+    encoding = getattr(stream, "encoding", None) or "utf-8"
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
@@ -39,6 +39,10 @@ def progress(label: str, total: float) -> Iterator[Callable[..., None]]:
         yield lambda amount=1: None
         return
     columns = TextColumn(label), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    # Lines for a pipe must not be drawn above the bar, which is on stderr.
+    is_shared = sys.stdout.isatty()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=is_shared
+    ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda amount=1: bar.advance(task, amount)

@@ -1,6 +1,8 @@
 """Commands that play logs at the gauge."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +16,7 @@ from hil.outcome import Truth, truth_of, truth_of_drive
 from hil.plant import Conditions, drive
 from hil.replay import Replayer
 from hil.report import write_report
+from hil.run import CutShortError
 from hil.samples import soc_mpct
 from hil.targets import Target
 from hil.vehicle import load_vehicle
@@ -79,6 +82,12 @@ def run(
     wh_per_km: options.Consumption = None,
     engine: options.EngineName = None,
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+    real_time: Annotated[
+        bool, Option("--real-time", help="Send each sample when it is due.")
+    ] = False,
+    speed: Annotated[
+        float | None, Option(metavar="N", help="The same, but N times as fast.")
+    ] = None,
 ) -> None:
     """Play logs, or a simulated drive, at a board over serial, and write a report."""
     where = options.board_of(port, target, engine, Target.MICROPYTHON)
@@ -107,23 +116,38 @@ def run(
         truths = [truth_of(log, cell, pack, true_soc_pct) for log in logs.values()]
 
     with (
-        open_bench(where, cell, pack, engine, timeout_s) as bench,
+        open_bench(
+            where, cell, pack, engine, timeout_s, 1 if real_time and speed is None else speed
+        ) as bench,
         progress("Playing", 2 * sum(map(len, logs.values()))) as advance,
     ):
         outcomes = []
         for (output, log), truth in zip(logs.items(), truths, strict=True):
-            outcomes.append(bench.play(log, truth, soc_pct, carry, advance))
+            with _keeping_the_rows(output):
+                outcomes.append(bench.play(log, truth, soc_pct, carry, advance))
             outcomes[-1].trace.write_csv(output)
             if cycle:  # so that the drive can be played again
                 write_log(folder / "sensors" / output.name, log)
     write_report(report, bench, outcomes, max_rmse)
     for output, outcome in zip(logs, outcomes, strict=True):
-        say(f"{output}: {outcome.summary()}")
+        say(f"{output}: {outcome.summary()}\n  {outcome.timing}")
     say(f"Report: {report}")
     failures = [f"{it.trace.log.name}: {why}." for it in outcomes for why in it.failures(max_rmse)]
     if failures:
         complain("\n".join(f"failed: {it}" for it in failures))
         raise Exit(CHECK_FAILED)
+
+
+@contextmanager
+def _keeping_the_rows(output: Path) -> Iterator[None]:
+    try:
+        yield
+    except CutShortError as error:
+        if error.trace is None:
+            raise
+        partial = output.with_suffix(".partial.csv")
+        error.trace.write_csv(partial)
+        raise InputError(f"{error}\nThe rows before it are in {partial}.") from None
 
 
 def demo(folder: options.Folder = Path("bms-demo"), target: options.TargetName = None) -> None:

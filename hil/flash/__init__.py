@@ -1,7 +1,8 @@
 """Installing the firmware and the tables on a MicroPython board."""
 
 from hil.flash.builds import Engine
+from hil.flash.config import Config, read_config
 from hil.flash.install import Installed, flash
 from hil.flash.repl import Repl
 
-__all__ = ["Engine", "Installed", "Repl", "flash"]
+__all__ = ["Config", "Engine", "Installed", "Repl", "flash", "read_config"]

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import mpy_cross
 
-import bms_core
 import firmware
 from hil.lowering import thumb_source, viper_source
 
-_PACKAGES = (bms_core, firmware)
+_ROOT = Path(firmware.__file__).parent.parent
+_NATIVE = ("bms_core", "firmware")
+_STANDALONE = "firmware/standalone"
 _MPY_VERSION = 6
 _NATIVE_SUBVERSION = 3
 # By the number in sys.implementation._mpy.
@@ -54,21 +55,27 @@ class Board:
 
 
 @cache
-def build(engine: Engine, board: Board) -> dict[str, bytes]:
+def build(engine: Engine, board: Board, stands_alone: bool = False) -> dict[str, bytes]:
     """The files of both packages, by their paths on the board."""
     if engine in (Engine.THUMB, Engine.VIPER):
         viper = partial(viper_source, is_64_bit=board.architecture == "x64")
         lower = thumb_source if engine == Engine.THUMB else viper
-        names = [package.__name__ for package in _PACKAGES]
-        return {f"{it}.mpy": compile_mpy(lower(it), it, board.architecture) for it in names}
+        native = {
+            f"{it}/__init__.mpy": compile_mpy(lower(it), it, board.architecture) for it in _NATIVE
+        }
+        return native | (_plain(Engine.BYTECODE, _STANDALONE) if stands_alone else {})
+    return _plain(engine, *_NATIVE, *[_STANDALONE] * stands_alone)
+
+
+def _plain(engine: Engine, *folders: str) -> dict[str, bytes]:
     sources = {
-        f"{package.__name__}/{path.stem}": path.read_text(encoding="utf-8")
-        for package in _PACKAGES
-        for path in sorted(Path(package.__path__[0]).glob("*.py"))
+        f"{folder}/{path.stem}": path.read_text(encoding="utf-8")
+        for folder in folders
+        for path in sorted((_ROOT / folder).glob("*.py"))
     }
     if engine == Engine.SOURCE:
         return {f"{name}.py": source.encode() for name, source in sources.items()}
-    del sources["bms_core/wide"]  # only CPython imports it
+    sources.pop("bms_core/wide", None)  # only CPython imports it
     return {f"{name}.mpy": compile_mpy(source, name) for name, source in sources.items()}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from firmware.loop import TABLES_FILE
 from hil.flash.builds import Board, Engine, build
+from hil.flash.config import Config
 from hil.flash.repl import BoardError, Repl
 from hil.link import DEFAULT_TIMEOUT_S, Link
 from lookup_tables.errors import InputError, warn
@@ -12,9 +13,11 @@ from lookup_tables.tables import table_hash
 
 MAIN = b"# Written by bms flash.\nimport firmware\n\nfirmware.main()\n"
 _MANIFEST = "cellgauge.files"  # lists what is ours; written first, so a cut-off flash is ours too
+_CONFIG_FILE = "bms_config.py"
 # Any of these would hide our modules, or be hidden by them.
 _CLAIMED = (
-    TABLES_FILE, *(name + end for name in ("bms_core", "firmware") for end in ("", ".py", ".mpy"))
+    TABLES_FILE, _CONFIG_FILE,
+    *(name + end for name in ("bms_core", "firmware") for end in ("", ".py", ".mpy"))
 )  # fmt: skip
 OnShare = Callable[[float], None]
 
@@ -34,11 +37,12 @@ def flash(
     keep_main: bool = False,
     force: bool = False,
     on_share: OnShare = lambda _: None,
+    config: Config | None = None,
 ) -> Installed:
     """Install the fastest form that the board can load, verify it, and restart the board.
 
     With `keep_main`, the board's own main.py stays in charge. With `force`, the owner's files that
-    are in the way are renamed; without it, they are an error.
+    are in the way are renamed; without it, they are an error. With a `config`, it stands alone.
     """
     wanted = table_hash(image)
     with Repl(port, timeout_s) as repl:
@@ -46,9 +50,13 @@ def flash(
         if engine and engine not in board.engines:
             raise InputError(f"{port}: it cannot run {engine}. Use {' or '.join(board.engines)}.")
         _make_way(repl, keep_main, force)
+        if not keep_main and repl.exists("main.py"):  # half a file of machine code must never start
+            repl.run("import os; os.remove('main.py')")
         candidates = [engine] if engine else board.engines
         for candidate in candidates:
-            files = build(candidate, board) | {TABLES_FILE: image}
+            files = build(candidate, board, bool(config) or keep_main) | {TABLES_FILE: image}
+            if config:
+                files[_CONFIG_FILE] = f"# Written by bms flash.\nCONFIG = {config!r}\n".encode()
             try:
                 _replace_ours(repl, files, on_share)
                 repl.reset()
@@ -96,7 +104,7 @@ def _make_way(repl: Repl, keep_main: bool, force: bool) -> None:
 
 def _replace_ours(repl: Repl, files: dict[str, bytes], on_share: OnShare) -> None:
     old = repl.read(_MANIFEST).decode(errors="replace").split() if repl.exists(_MANIFEST) else []
-    folders = sorted({path.rpartition("/")[0] for path in old} - {""})
+    folders = sorted({path.rpartition("/")[0] for path in old} - {""}, reverse=True)
     for remove, paths in (("remove", old), ("rmdir", folders)):
         repl.run(f"import os\nfor p in {paths!r}:\n try: os.{remove}(p)\n except OSError: pass")
     repl.write(_MANIFEST, "\n".join(files).encode())

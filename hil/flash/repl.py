@@ -5,6 +5,7 @@ import io
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
+from pathlib import PurePosixPath
 from typing import Any, Self
 
 import serial
@@ -97,9 +98,9 @@ class Repl:
 
     def write(self, path: str, content: bytes) -> None:
         """Write a file, and check its hash."""
-        folder = path.rpartition("/")[0]
-        if folder and not self.exists(folder):
-            self._call(self._transport.fs_mkdir, folder)
+        for folder in map(str, reversed(PurePosixPath(path).parents[:-1])):
+            if not self.exists(folder):
+                self._call(self._transport.fs_mkdir, folder)
         self._call(self._transport.fs_writefile, path, content, 512)
         if (
             self._call(self._transport.fs_hashfile, path, "sha256", 1024)

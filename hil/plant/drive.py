@@ -75,8 +75,8 @@ def drive(
     return Drive(log, soc_pct, given)
 
 
-def _lap(plant: PlantCell, power_w: Floats) -> Floats:
-    """Rows of one cell's current, voltage, temperature and SOC, as far as cut-off."""
+def current_for(plant: PlantCell, power_w: Floats) -> Floats:
+    """What one cell carries to give this power in each of the next seconds."""
     limits = plant.cell.limits
     current_a = power_w / limits.max_v
     regeneration = np.ones_like(power_w)
@@ -84,7 +84,13 @@ def _lap(plant: PlantCell, power_w: Floats) -> Floats:
         voltage_v = plant.preview(current_a, 1)[0].voltage_v
         regeneration[(voltage_v > limits.max_v) & (power_w < 0)] /= 3  # the brakes take the rest
         current_a = regeneration * power_w / np.maximum(voltage_v, limits.min_v)
+    return current_a
+
+
+def _lap(plant: PlantCell, power_w: Floats) -> Floats:
+    """Rows of one cell's current, voltage, temperature and SOC, as far as cut-off."""
+    current_a = current_for(plant, power_w)
     response, temperature_c = plant.carry(current_a, 1)
-    is_over = (response.voltage_v < limits.min_v) | (response.soc_pct < 0)
+    is_over = (response.voltage_v < plant.cell.limits.min_v) | (response.soc_pct < 0)
     rows = np.column_stack([current_a, response.voltage_v, temperature_c, response.soc_pct])
     return rows[: np.argmax(np.r_[is_over, True])]

@@ -1,5 +1,5 @@
 """Emulated boards. Each is a process behind a serial port, and is used just as a board is."""
 
-from hil.targets.emulator import Target, emulate
+from hil.targets.emulator import Emulator, Target, emulate
 
-__all__ = ["Target", "emulate"]
+__all__ = ["Emulator", "Target", "emulate"]

@@ -22,8 +22,8 @@ class Board:
         self._reset()
         while True:
             for name in ("boot.py", "main.py"):
-                if name in os.listdir("."):  # noqa: PTH208
-                    with open(name) as file:  # noqa: PTH123
+                if name in os.listdir("."):
+                    with open(name) as file:
                         send(self._execute(file.read()))
             self._friendly_repl()
             self._reset()
@@ -113,14 +113,26 @@ def send(data: bytes) -> None:
     sys.stdout.buffer.write(data)
 
 
+class RawInput:
+    """CPython's own reads ahead, so polling it would miss bytes."""
+
+    def __init__(self) -> None:
+        self.buffer = open(0, "rb", 0)
+
+
 if __name__ == "__main__":
+    if sys.argv[1:]:  # the folder of peripherals.py, and the files that it talks through
+        sys.path.insert(0, sys.argv[1])
+        __import__("peripherals").install(int(sys.argv[2]), int(sys.argv[3]))
+        del sys.path[0]
     if sys.implementation.name == "micropython":
         # Its / is the host's own, so mount the board's folder in its place.
         vfs = __import__("vfs")
-        files = vfs.VfsPosix(os.getcwd())  # noqa: PTH109
+        files = vfs.VfsPosix(os.getcwd())
         vfs.umount("/")
         vfs.mount(files, "/")
         sys.path[:] = ["", "/lib"]
     else:
         sys.path.insert(0, "")
+        sys.stdin = RawInput()
     Board().run()

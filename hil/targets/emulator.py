@@ -4,19 +4,24 @@ import ctypes
 import importlib.util
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
+from typing import Self
 
 from hil.targets import cortex_m
 from hil.targets.ports import pty_port, socket_port
-from lookup_tables.errors import warn
+from lookup_tables.errors import InputError, warn
 
-_BOARD_SCRIPT = str(Path(__file__).with_name("board.py"))
+Answer = Callable[[str], int]
+_FOLDER = Path(__file__).parent
+_BOARD_SCRIPT = str(_FOLDER / "board.py")
 _PR_SET_PDEATHSIG = 1
 
 
@@ -34,27 +39,82 @@ def available(target: Target) -> Target:
     return target
 
 
+def prepare(target: Target) -> None:
+    """Build the target if need be, before many emulators start at once."""
+    _command(available(target))
+
+
+class Emulator:
+    """A board with nothing on it. Its files last until it is closed.
+
+    With `answer`, its pins are wired: see peripherals.py. It then has a `uart_port` too.
+    """
+
+    def __init__(
+        self, target: Target, use_socket: bool = False, answer: Answer | None = None
+    ) -> None:
+        target = available(Target(target))
+        if answer and (target == Target.CORTEX_M or os.name != "posix"):
+            raise InputError("Only micropython and cpython have pins, and not on Windows.")
+        self._command, self._answer = _command(target), answer
+        open_ends = socket_port if use_socket or os.name != "posix" else pty_port
+        with ExitStack() as stack:
+            self._folder = stack.enter_context(
+                tempfile.TemporaryDirectory(prefix="cellgauge-board-")
+            )
+            self.port, self._input, self._output = stack.enter_context(open_ends())
+            if answer:
+                self.uart_port, self._uart, _ = stack.enter_context(pty_port())
+            self._power = stack.enter_context(ExitStack())
+            self.power_on()
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def power_off(self) -> None:
+        """With no warning. Only cortex-m loses its files."""
+        self._power.close()
+
+    def power_on(self) -> None:
+        ends = [self._power.enter_context(_wires(self._answer)), self._uart] if self._answer else []
+        process = subprocess.Popen(
+            self._command + ([str(_FOLDER), *map(str, ends)] if ends else []),
+            cwd=self._folder,
+            stdin=self._input,
+            stdout=self._output,
+            pass_fds=ends,
+            start_new_session=True,  # Ctrl-C is for us, and we then stop it
+            preexec_fn=die_with_parent if sys.platform == "linux" else None,
+        )
+        self._power.callback(process.wait)
+        self._power.callback(process.kill)
+
+
 @contextmanager
 def emulate(target: Target = Target.MICROPYTHON, use_socket: bool = False) -> Iterator[str]:
-    """Start a board with nothing on it, and give its port. Its files last as long as it runs."""
-    command = _command(available(Target(target)))
-    open_ends = socket_port if use_socket or os.name != "posix" else pty_port
-    with (
-        tempfile.TemporaryDirectory(prefix="cellgauge-board-") as folder,
-        open_ends() as (port, board_input, board_output),
-        subprocess.Popen(
-            command,
-            cwd=folder,
-            stdin=board_input,
-            stdout=board_output,
-            start_new_session=True,  # Ctrl-C is for us, and we then stop it
-            preexec_fn=_die_with_parent if sys.platform == "linux" else None,
-        ) as process,
-    ):
-        try:
-            yield port
-        finally:
-            process.kill()
+    """Start an `Emulator`, and give its port."""
+    with Emulator(target, use_socket) as emulator:
+        yield emulator.port
+
+
+@contextmanager
+def _wires(answer: Answer) -> Iterator[int]:
+    ours, theirs = socket.socketpair()
+
+    def serve() -> None:
+        with ours, ours.makefile() as requests, suppress(ConnectionError):
+            for request in requests:
+                ours.sendall(b"%12d" % answer(request))
+
+    server = threading.Thread(target=serve, daemon=True)
+    server.start()
+    with theirs:
+        yield theirs.fileno()
+    server.join()
 
 
 def _command(target: Target) -> list[str]:
@@ -68,5 +128,6 @@ def _command(target: Target) -> list[str]:
             return cortex_m.command()
 
 
-def _die_with_parent() -> None:
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+def die_with_parent(by: int | None = None) -> None:
+    """Linux only."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, by or signal.SIGKILL)

@@ -1,7 +1,8 @@
 """A vehicle on a level road, with one efficiency for its whole drivetrain."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -41,6 +42,13 @@ class Vehicle:
         wheel_w = (drag_n + self.mass_kg * inertia_and_rolling) * mean_m_s
         braking_w = np.maximum(wheel_w * self.drivetrain_efficiency, -self.max_regeneration_w)
         return np.where(wheel_w > 0, wheel_w / self.drivetrain_efficiency, braking_w) + self.aux_w
+
+    def sized_for(self, cell: Cell, pack: Pack) -> Self:
+        """The vehicle scaled so that each cell of this pack works as hard as one of its own."""
+        own = self.pack_of(cell)
+        share = pack.series * pack.parallel / (own.series * own.parallel)
+        names = ("mass_kg", "frontal_area_m2", "max_regeneration_w", "aux_w")
+        return replace(self, **{name: share * getattr(self, name) for name in names})
 
     def pack_of(self, cell: Cell) -> Pack:
         """The layout of this cell that comes nearest to the vehicle's voltage and energy."""

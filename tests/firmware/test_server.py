@@ -5,16 +5,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bms_core import OUTPUTS, Gauge
+from bms_core import MEMORY_INTS, OUTPUTS, Gauge
 from firmware import Codec, Server
-from firmware.protocol import HELLO, LONGEST_REPLY, REFUSAL, REPLY, SAMPLES, START
+from firmware.protocol import HELLO, LONGEST_REPLY, REFUSAL, REPLY, RESTORE, SAMPLES, START, WATCH
 from firmware.version import VERSION
 from lookup_tables.tables import make_image, table_hash
 from tests.support.cells import plain_cell
 
 IMAGE = make_image(plain_cell())
-FRESH = struct.pack("<3i", -1, 0, 0)
-SAMPLE = struct.pack("<6i", 60_000, 2000, 3700, 250, 0, 0)
+FRESH = struct.pack("<4i", -1, 0, 0, 0)
+READING = (2000, 3700, 250, 0, 0)
+
+
+def samples(*ticks_ms):
+    return b"".join(struct.pack("<6i", it, *READING) for it in ticks_ms)
+
+
+SAMPLE = samples(60_000)
 
 
 def frame(kind, sequence, payload=b"", version=1):
@@ -42,18 +49,21 @@ def test_hello_gives_the_tables_the_version_and_the_platform(server):
     assert sent_back(server, frame(HELLO, 0xFFFF)) == frame(HELLO | REPLY, 0xFFFF, payload)
 
 
-def test_samples_get_the_gauges_outputs(server):
+@pytest.mark.parametrize("first_ms", [0, 2**30 - 90_000, 2**30 - 60_001])
+def test_samples_get_the_gauges_outputs_even_as_their_clock_wraps(server, first_ms):
+    sent_back(server, frame(START, 9, struct.pack("<4i", -1, 0, 0, first_ms)))
+    payload = samples(*((first_ms + 60_000 * it) % 2**30 for it in (1, 2, 3)))
     gauge, expected = Gauge(IMAGE), b""
     for _ in range(3):
-        gauge.step(*struct.unpack("<6i", SAMPLE))
+        gauge.step(60_000, *READING)
         expected += gauge.outputs[: len(OUTPUTS)].tobytes()
-    assert sent_back(server, frame(SAMPLES, 2, 3 * SAMPLE)) == frame(SAMPLES | REPLY, 2, expected)
+    assert sent_back(server, frame(SAMPLES, 2, payload)) == frame(SAMPLES | REPLY, 2, expected)
 
 
 def test_a_repeated_request_is_answered_but_not_counted_twice(server):
-    first = sent_back(server, frame(SAMPLES, 2, 2 * SAMPLE))
+    first = sent_back(server, frame(SAMPLES, 2, samples(0, 30_000)))
     soc_mpct = server.gauge.soc_mpct
-    assert sent_back(server, frame(SAMPLES, 2, 2 * SAMPLE)) == first
+    assert sent_back(server, frame(SAMPLES, 2, samples(0, 30_000))) == first
     assert server.gauge.soc_mpct == soc_mpct
     sent_back(server, frame(SAMPLES, 3, SAMPLE))
     assert server.gauge.soc_mpct != soc_mpct
@@ -89,7 +99,9 @@ def test_any_payload_crosses_without_a_byte_that_drives_the_repl(payload, sequen
         (frame(99, 5), b"it cannot use the request"),
         (frame(SAMPLES, 5), b"it cannot use the request"),
         (frame(SAMPLES, 5, SAMPLE[:-1]), b"it cannot use the request"),
-        (frame(START, 5, struct.pack("<3i", -1, 17, 0)), b"it cannot use the request"),
+        (frame(START, 5, struct.pack("<4i", -1, 17, 0, 0)), b"it cannot use the request"),
+        (frame(RESTORE, 5, bytes(4 * MEMORY_INTS)), b"it cannot use the request"),
+        (frame(WATCH, 5), b"it has no sensors"),
     ],
 )
 def test_a_bad_request_is_refused_with_a_reason(server, request_, reason):
@@ -99,6 +111,21 @@ def test_a_bad_request_is_refused_with_a_reason(server, request_, reason):
 def test_a_board_that_was_reset_does_not_pass_for_the_same_run():
     reply = sent_back(Server(IMAGE, ""), frame(SAMPLES, 5, SAMPLE))
     assert reply == frame(REFUSAL, 5, b"it has been reset")
+
+
+def test_an_endless_frame_is_dropped_in_the_memory_that_there_is(server):
+    sizes = [len(it) for it in vars(server.codec).values() if isinstance(it, bytearray)]
+    assert sent_back(server, frame(HELLO, 2, bytes(100_000))) == b""
+    assert [len(it) for it in vars(server.codec).values() if isinstance(it, bytearray)] == sizes
+    assert sent_back(server, frame(HELLO, 3))
+
+
+@given(st.integers(0, 7), st.sampled_from([16, 24, 48, 112, 192]), st.randoms())
+def test_a_sound_frame_of_any_content_gets_an_answer(kind, length, random):
+    server = Server(IMAGE, "test")
+    sent_back(server, frame(START, 1, FRESH))
+    assert sent_back(server, frame(kind, 2, random.randbytes(length)))
+    assert sent_back(server, frame(HELLO, 3))
 
 
 def test_an_echo_of_a_reply_is_ignored(server):

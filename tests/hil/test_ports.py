@@ -9,11 +9,11 @@ import pytest
 import serial
 
 from hil.flash import Engine, Repl, flash
-from hil.flash.builds import Board
+from hil.flash.builds import Board, build
 from hil.link import Link
 from hil.replay import replay
 from hil.run import Runner
-from hil.targets import emulate
+from hil.targets import Emulator, emulate
 from hil.targets.ports import pty_port
 from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.logs import write_log
@@ -122,12 +122,36 @@ def test_the_owners_main_is_never_lost():
             assert repl.read("main.py.bak") == b"mine = 1\n"
 
 
+@pytest.mark.parametrize("share", [0.02, 0.3, 0.6, 0.9, 0.99])
+def test_a_flash_that_lost_its_power_is_cured_by_another(share, monkeypatch):
+    size = sum(map(len, build(Engine.VIPER, Board(0xB06)).values())) + len(IMAGE)
+    left, write = [round(share * size)], Repl.write
+
+    def write_until_the_cut(repl, path, content):
+        write(repl, path, content[: left[0]])
+        left[0] -= len(content)
+        if left[0] < 0:
+            raise KeyboardInterrupt
+
+    with Emulator("micropython") as board:
+        flash(board.port, IMAGE, Engine.SOURCE)
+        with monkeypatch.context() as patched:
+            patched.setattr(Repl, "write", write_until_the_cut)
+            with pytest.raises(KeyboardInterrupt):
+                flash(board.port, IMAGE)
+        board.power_off()
+        board.power_on()
+        flash(board.port, IMAGE)
+        with Link(board.port) as link:
+            assert np.array_equal(Runner(link, CELL).play(LOG).outputs, replay(CELL, LOG).outputs)
+
+
 def test_a_change_of_engine_leaves_no_old_files():
     with emulate() as port:
         flash(port, IMAGE, Engine.SOURCE)
         flash(port, IMAGE, Engine.VIPER)
         with Repl(port) as repl:
-            assert not repl.exists("bms_core")
+            assert repl.run("import os; print(os.listdir('bms_core'))") == "['__init__.mpy']"
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 """Every target, and every form of the code, gives the very same rows."""
 
-import struct
-
 import numpy as np
 import pytest
 
@@ -61,11 +59,11 @@ def test_extreme_inputs_give_identical_rows(target, engine):
             else:
                 flash(port, image, Engine(engine))
             with Link(port) as link:
+                runner = Runner(link, cell, pack)
                 for seed in range(4):
                     soc_mpct, rows = extreme_run(cell, pack, seed, 100)
-                    link.request(START, struct.pack("<3i", soc_mpct, len(rows[0]) - 6, 0))
-                    replies = [link.request(SAMPLES, np.array(it, "<i4").tobytes()) for it in rows]
-                    answers = [np.frombuffer(it, "<i4").tolist() for it in replies]
+                    runner.start(None if soc_mpct < 0 else soc_mpct / 1000, len(rows[0]) - 6)
+                    answers = runner.send(np.array(rows)).tolist()
                     assert answers == outputs_of(Gauge(image), soc_mpct, rows)
 
 
@@ -129,8 +127,9 @@ def test_steps_and_sample_frames_allocate_nothing(engine, steps):
         payload = np.array(ints, "<i4").tobytes()
         return bytes(codec.wire[: codec.seal(kind, sequence, codec.put_bytes(payload))])
 
-    frames = frame(SAMPLES, 2, rows[:8]) + frame(SAMPLES, 3, rows[8])
-    script = UNDER_LOCK.format(start=frame(START, 1, [-1, 0, 0]), frames=frames, steps=steps)
+    stamped = [[1000 * index, *row[1:]] for index, row in enumerate(rows[:9])]
+    frames = frame(SAMPLES, 2, stamped[:8]) + frame(SAMPLES, 3, stamped[8])
+    script = UNDER_LOCK.format(start=frame(START, 1, [-1, 0, 0, 0]), frames=frames, steps=steps)
     with emulate("cortex-m") as port:
         flash(port, make_image(cell), Engine(engine), keep_main=True)
         with Repl(port) as repl:

@@ -8,9 +8,9 @@ import numpy as np
 BMS = [sys.executable, "-m", "hil.cli"]
 
 
-def bms(*arguments, status=0, **options):
+def bms(*arguments, status=0, timeout=120, **options):
     done = subprocess.run(
-        [*BMS, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options
+        [*BMS, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
     )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr

@@ -24,7 +24,8 @@ class Level:
         self._top_ms += dt_ms
         if self._top_ms >= 30_000:
             self._top_ms, self.is_full, self.is_empty, self._moved = -570_000, True, False, 0
-            f.anchor(1, 0.003 + min(abs(f.instant + f.fast), 1) + max(shortfall, 0))
+            to_come = 2 * f.settings["taper_hours"] * max(-f.rate, 0)
+            f.anchor(1 - to_come, 0.003 + min(abs(f.instant + f.fast), 1) + max(shortfall, 0))
 
     def watch_bottom(self, f: Filter, sensed: Sensed, dt_ms: int, cutoff_soc: float) -> None:
         spare = f.x[SOC] - cutoff_soc

@@ -26,7 +26,7 @@ class Start:
             load = clip(w.rate, -1, 1)
             f.middle_rate = load / 4
             f.lead = f.model.depletion * f.middle_rate
-            self._search(w.volts, load)
+            self._search(w.volts, load, 8)
         if saved_soc is not None:
             f.compare(w.volts)
             f.take_voltage(1)
@@ -58,16 +58,16 @@ class Start:
         f.slow = at.lasting_drop(at.r_slow, f.slow_rate)
         return at.ocv + at.half_gap * f.branch - f.instant - f.fast - f.middle - f.slow
 
-    def _search(self, volts: float, load: float) -> None:
+    def _search(self, volts: float, load: float, bisections: int) -> None:
         f, at = self._filter, self._filter.model
         self._history_ms = EARLY_MS
         soc, excess, lack = 0.5, 0.0, 0.0
-        for halvings in range(2, 7):
+        for halvings in range(2, 2 + bisections):
             miss = clip(self._voltage_at(soc, load) - volts, -1, 1)
             excess, lack = (miss, lack) if miss > 0 else (excess, 1e-7 - miss)
             soc += (-1 if miss > 0 else 1) / 2**halvings
         if excess and lack:
-            soc += (lack / (excess + lack) - 0.5) / 32
+            soc += (lack / (excess + lack) - 0.5) / 2**bisections
         soc = max(soc, min(abs(f.rate), 2) / 8)
         self._voltage_at(soc, load)
         doubtful = 0.5 + 1.25 * abs(load)
@@ -104,7 +104,7 @@ class Start:
         if is_early and w.has_volts and self._searched_rate > max(2 * load, 0.5):
             self._searched_rate = load
             if self._history_ms or f.innovation < -3 * f.noise - 0.08:
-                self._search(w.volts, clip(self._mean_rate, -1, 1))
+                self._search(w.volts, clip(self._mean_rate, -1, 1), 5)
         if 0 < self._history_ms <= self._age_ms:
             if self._age_ms < 2 * self._history_ms and not self._is_quiet:
                 self._infer_history()

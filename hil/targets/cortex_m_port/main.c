@@ -78,6 +78,39 @@ static MP_DEFINE_CONST_DICT(time_globals, time_names);
 const mp_obj_module_t time_module = { { &mp_type_module }, (mp_obj_dict_t *)&time_globals };
 MP_REGISTER_MODULE(MP_QSTR_time, time_module);
 
+// Enough of select to wait for the one port that there is.
+static mp_obj_t poll_register(mp_obj_t stream, mp_obj_t events) {
+    return mp_const_none;
+}
+static MP_DEFINE_CONST_FUN_OBJ_2(poll_register_obj, poll_register);
+
+static mp_obj_t poll_wait(mp_obj_t timeout_ms) {
+    for (uint32_t start_us = COUNTER; put == taken && COUNTER - start_us < 1000u * mp_obj_get_int(timeout_ms);) {
+    }
+    return mp_obj_new_bool(put != taken);
+}
+static MP_DEFINE_CONST_FUN_OBJ_1(poll_wait_obj, poll_wait);
+
+static const mp_rom_map_elem_t poller_names[] = {
+    { MP_ROM_QSTR(MP_QSTR_register), MP_ROM_PTR(&poll_register_obj) },
+    { MP_ROM_QSTR(MP_QSTR_poll), MP_ROM_PTR(&poll_wait_obj) },
+};
+static MP_DEFINE_CONST_DICT(poller_globals, poller_names);
+static const mp_obj_module_t poller = { { &mp_type_module }, (mp_obj_dict_t *)&poller_globals };
+
+static mp_obj_t select_poll(void) {
+    return MP_OBJ_FROM_PTR(&poller);
+}
+static MP_DEFINE_CONST_FUN_OBJ_0(select_poll_obj, select_poll);
+
+static const mp_rom_map_elem_t select_names[] = {
+    { MP_ROM_QSTR(MP_QSTR_poll), MP_ROM_PTR(&select_poll_obj) },
+    { MP_ROM_QSTR(MP_QSTR_POLLIN), MP_ROM_INT(1) },
+};
+static MP_DEFINE_CONST_DICT(select_globals, select_names);
+const mp_obj_module_t select_module = { { &mp_type_module }, (mp_obj_dict_t *)&select_globals };
+MP_REGISTER_MODULE(MP_QSTR_select, select_module);
+
 void gc_collect(void) {
     gc_collect_start();
     gc_helper_collect_regs_and_stack();

@@ -1,0 +1,90 @@
+"""The gauge's memory in two files, written in turn, so a power cut spoils only the newer."""
+
+import struct
+from array import array
+
+from bms_core import MEMORY_INTS, Gauge, crc16
+
+STATE_FILES = ("bms_state.a", "bms_state.b")
+STATE_MAGIC = b"CGST"
+STATE_VERSION = 1
+HEADER = "<4sHH4sI"  # magic, version, the writes in hand, table hash, generation
+HEADER_BYTES = 16
+
+# What was found at the start.
+NONE, RESTORED, STALE, FOREIGN, CORRUPT = range(5)
+
+WORTH_SAVING_MPCT = 2000
+LONGEST_UNSAVED_MS = 86_400_000
+# Flash wears, so writes are earned with time: 52,560 in a year of running.
+EARNS_A_WRITE_MS = 600_000
+MOST_IN_HAND = 100
+
+
+class Store:
+    def __init__(self, gauge: Gauge) -> None:
+        """Restores the gauge from the newest state that is whole and is for its tables."""
+        self._gauge = gauge
+        self.found = NONE
+        self._generation, self._next_file, self._in_hand = 0, 0, MOST_IN_HAND
+        self._earned_ms = self._unsaved_ms = 0
+        for index, path in enumerate(STATE_FILES):
+            self._consider(index, _read(path))
+        self._saved_mpct = gauge.soc_mpct if self.found == RESTORED else -WORTH_SAVING_MPCT
+
+    def _consider(self, index: int, record: bytes | None) -> None:
+        problem = CORRUPT
+        if record is None:
+            return
+        if len(record) >= HEADER_BYTES + 2 and not crc16(record, len(record)):
+            magic, version, in_hand, table_hash, generation = struct.unpack_from(HEADER, record)
+            problem = FOREIGN
+            is_ours = (magic, version, table_hash) == (
+                STATE_MAGIC,
+                STATE_VERSION,
+                self._gauge.table_hash,
+            )
+            if is_ours and len(record) == HEADER_BYTES + 4 * MEMORY_INTS + 2:
+                if generation > self._generation:
+                    self._gauge.restore(array("i", record[HEADER_BYTES:-2]))
+                    self.found, self._in_hand = RESTORED, in_hand
+                    self._generation, self._next_file = generation, 1 - index
+                return
+        if self.found != RESTORED:
+            self.found = problem
+
+    def tend(self, dt_ms: int) -> None:
+        """Call it after each step that had a sound reading. It saves when that is worth a write."""
+        if self.found == RESTORED and self._gauge.is_saved_soc_stale():
+            self.found = STALE
+        self._unsaved_ms = min(self._unsaved_ms + dt_ms, LONGEST_UNSAVED_MS)
+        earned, self._earned_ms = divmod(self._earned_ms + dt_ms, EARNS_A_WRITE_MS)
+        self._in_hand = min(self._in_hand + earned, MOST_IN_HAND)
+        has_moved = abs(self._gauge.soc_mpct - self._saved_mpct) >= WORTH_SAVING_MPCT
+        if has_moved or self._unsaved_ms == LONGEST_UNSAVED_MS:
+            self.save()
+
+    def save(self) -> None:
+        """It does nothing once the writes in hand are spent."""
+        if not self._in_hand:
+            return
+        gauge = self._gauge
+        self._in_hand -= 1
+        self._generation += 1
+        self._saved_mpct, self._unsaved_ms = gauge.soc_mpct, 0
+        fields = STATE_MAGIC, STATE_VERSION, self._in_hand, gauge.table_hash, self._generation
+        record = struct.pack(HEADER, *fields) + bytes(gauge.memory())
+        try:
+            with open(STATE_FILES[self._next_file], "wb") as file:
+                file.write(record + crc16(record, len(record)).to_bytes(2, "big"))
+        except OSError:
+            return  # a full disk must not stop the protection, nor cost the file that is whole
+        self._next_file = 1 - self._next_file
+
+
+def _read(path: str) -> bytes | None:
+    try:
+        with open(path, "rb") as file:
+            return bytes(file.read(1024))
+    except OSError:
+        return None

@@ -1,0 +1,56 @@
+"""One run of a campaign, and how it came out. A case holds all its data, so it can travel."""
+
+from dataclasses import dataclass, field
+
+from hil.faults import Fault
+from hil.vehicle import Vehicle
+from lookup_tables.cell import Cell
+from lookup_tables.logs import Log
+from lookup_tables.pack import Pack
+
+
+@dataclass(frozen=True)
+class PassLimits:
+    rmse: float | None = None  # SOC points
+    worst: float | None = None
+    within_3_sigma_pct: float | None = None
+    beyond_limits_v: float | None = None  # how far any cell may truly pass its voltage limits
+    spread_pct: float | None = None  # between the cells' true SOCs, at the end
+    settle_s: float = 0.0  # not scored, after each start
+    identical: bool = True  # to the gauge in this process
+    flags: tuple[str, ...] = ()  # each must be raised at some time
+
+
+@dataclass(frozen=True)
+class Simulation:
+    cycle: str
+    vehicle: Vehicle
+    ambient_c: float
+    duration_s: int
+    power_share: float
+    obeys: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    cell: Cell
+    pack: Pack
+    source: Simulation | Log
+    start_soc_pct: float | None  # the truth, which the gauge is not told
+    faults: tuple[Fault, ...]
+    limits: PassLimits
+    seed: int
+
+    def faults_of(self, *kinds: str) -> list[Fault]:
+        return [it for it in self.faults if it.kind in kinds]
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    status: str  # passed, failed, or error if the board could not be used
+    reasons: list[str] = field(default_factory=list)
+    figures: dict[str, float] = field(default_factory=dict)
+    seconds: float = 0.0
+    page: str = ""  # its report's HTML, and later that file's path

@@ -1,0 +1,154 @@
+"""Reading a campaign's TOML into its cases."""
+
+import glob
+import itertools
+import os
+import zlib
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import bms_core
+from hil.campaign.case import Case, PassLimits, Simulation
+from hil.faults import Fault, parse_fault
+from hil.faults.kinds import CELL_KINDS
+from hil.outcome import truth_of
+from hil.plant.pack import CONTROLS
+from hil.trace import FLAG_BITS
+from hil.vehicle import CYCLES, load_vehicle
+from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputError
+from lookup_tables.fields import Fields, read_toml
+from lookup_tables.files import StrPath
+from lookup_tables.logs import Log, read_log
+from lookup_tables.pack import Pack
+
+VERSION = 1
+LOADS = (*CYCLES, "charge", "rest")
+_SHIPPED_FOLDER = Path(__file__).parent
+_NO_FAULT = "none"
+_MOST_CASES = 100_000
+
+
+@dataclass(frozen=True)
+class Campaign:
+    name: str
+    cases: list[Case]
+
+
+def load_campaign(name_or_path: StrPath) -> Campaign:
+    """Load a shipped campaign by its name, or any from its file."""
+    shipped = {path.stem: path for path in _SHIPPED_FOLDER.glob("*.toml")}
+    path = shipped.get(str(name_or_path), Path(name_or_path))
+    if not path.exists():
+        raise InputError(f"{path}: no such campaign file. Shipped campaigns: {', '.join(shipped)}.")
+    top = read_toml(path)
+    top.check_version(VERSION, default=VERSION)
+    declared = top.table("faults") or Fields({}, "")
+    faults = {name: parse_fault(declared.table(name) or declared) for name in declared.names()}
+    limits, seed = _limits(top.table("limits"), PassLimits()), top.whole_number("seed", 0)
+    cases = [
+        replace(case, seed=zlib.crc32(f"{seed} {case.name}".encode(errors="replace")))
+        for table in top.tables("matrix")
+        for case in _cases(table, path.parent, faults, limits)
+    ]
+    top.refuse_the_rest()
+    if not cases:
+        raise InputError(f"{path}: it has no cases. Add a [[matrix]] with cycles or logs.")
+    name, count = Counter(it.name for it in cases).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{path}: two cases are called {name}. Give each [[matrix]] its own name.")
+    return Campaign(path.stem, cases)
+
+
+def _limits(table: Fields | None, base: PassLimits) -> PassLimits:
+    if table is None:
+        return base
+
+    def limit(key: str) -> float | None:
+        return table.within(key, 0, 100) if table.has(key) else getattr(base, key)
+
+    return PassLimits(
+        limit("rmse"),
+        limit("worst"),
+        limit("within_3_sigma_pct"),
+        limit("beyond_limits_v"),
+        limit("spread_pct"),
+        table.within("settle_s", 0, 1e9, base.settle_s),
+        table.boolean("identical", base.identical),
+        tuple(table.texts("flags", list(base.flags), FLAG_BITS)),
+    )
+
+
+def _cases(table: Fields, folder: Path, faults: dict[str, Fault], limits: PassLimits) -> list[Case]:
+    def beside(key: str, default: str) -> str:
+        """A file is looked for beside the campaign's, and anything else is a shipped name."""
+        name = table.text(key, default)
+        return str(folder / name) if (folder / name).is_file() else name
+
+    name, cell = table.text("name"), load_cell(beside("cell", "panasonic-18650pf"))
+    pack = replace(
+        Pack.parse(table.text("pack", "1s1p")), bleed_a=table.within("bleed_a", 0, 1e3, 0)
+    )
+    start_pct = table.within("start_soc_pct", 0, 100) if table.has("start_soc_pct") else None
+    sources: dict[str, Simulation | Log] = {}
+    if table.has("logs"):
+        sources |= _logs(table, folder)
+    else:
+        sources |= _simulations(table, beside("vehicle", "leaf-30"))
+    combinations = table.texts("faults", [_NO_FAULT])
+    if not 0 < len(sources) * len(combinations) <= _MOST_CASES:
+        raise table.error("name", f"is {name!r}, whose lists give no case, or over {_MOST_CASES}.")
+    limits, cases = _limits(table.table("limits"), limits), []
+    for (label, source), joined in itertools.product(sources.items(), combinations):
+        parts = [it.strip() for it in joined.split("+")]
+        table.check_among("faults", parts, {_NO_FAULT, *faults})
+        chosen = tuple(faults[it] for it in parts if it in faults)
+        cases.append(
+            Case(f"{name}/{label}/{joined}", cell, pack, source, start_pct, chosen, limits, 0)
+        )
+        _check(table, cases[-1])
+    return cases
+
+
+def _logs(table: Fields, folder: Path) -> dict[str, Log]:
+    logs = {}
+    for pattern in map(os.path.expandvars, table.texts("logs", [])):
+        names = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
+        if not names:
+            raise table.error("logs", f"has {pattern!r}, which matches nothing in {folder}.")
+        for name in sorted(names):
+            log = read_log(folder / name, temperature_c=table.optional_number("temperature_c"))
+            logs[name if log.name in logs else log.name] = log
+    return logs
+
+
+def _simulations(table: Fields, vehicle_name: str) -> dict[str, Simulation]:
+    cycles, vehicle = table.texts("cycles", ["wltc"], LOADS), load_vehicle(vehicle_name)
+    temperatures_c = (
+        table.array("temperatures_c").ravel() if table.has("temperatures_c") else [25.0]
+    )
+    if not all(-60 <= it <= 100 for it in temperatures_c):
+        raise table.error("temperatures_c", "must be from -60 to 100.")
+    duration_s = round(table.within("duration_s", 10, 1e7, 7200))
+    share, obeys = table.within("power_share", 0, 100, 1), table.texts("closed_loop", [], CONTROLS)
+    if "charge" in cycles and not {"limits", "protection"} & set(obeys):
+        raise table.error("closed_loop", "needs limits or protection, or nothing ends the charge.")
+    return {
+        f"{cycle}/{it:g}C": Simulation(cycle, vehicle, float(it), duration_s, share, tuple(obeys))
+        for cycle, it in itertools.product(cycles, temperatures_c)
+    }
+
+
+def _check(table: Fields, case: Case) -> None:
+    if isinstance(case.source, Log):
+        if case.faults_of(*CELL_KINDS):
+            raise table.error("faults", "has a fault of the cell, which only a cycle can have.")
+        if truth_of(case.source, case.cell, case.pack, case.start_soc_pct) is None:
+            raise table.error(
+                "logs",
+                f"has {case.source.name}, whose true SOC is not known. "
+                "It needs a charge counter, and a full start or start_soc_pct.",
+            )
+    if case.faults_of("imbalance") and not 2 <= case.pack.series <= bms_core.MOST_CELLS:
+        raise table.error("pack", "must have 2 to 16 cells in series, for an imbalance.")

@@ -1,0 +1,84 @@
+"""Running one case on a board, and holding it to its limits."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from hil.bench import Bench
+from hil.campaign.case import Case, Result
+from hil.campaign.play import Played, Player
+from hil.faults import FaultyLine
+from hil.flash import Engine, flash
+from hil.link import DEFAULT_TIMEOUT_S, Link
+from hil.report.page import report_page
+from hil.targets import Target, emulate
+from hil.trace import FLAG_BITS
+from lookup_tables.errors import InputError
+from lookup_tables.tables import make_image
+
+PLOTLY_FILE = "plotly.js"  # beside the pages, which would each be 5 MB with their own
+
+
+@dataclass(frozen=True)
+class Setup:
+    where: Target | str  # or a port
+    engine: Engine | None = None
+    timeout_s: float = DEFAULT_TIMEOUT_S
+
+
+def run_case(case: Case, setup: Setup) -> Result:
+    """An emulator is started anew for each case, so that none can spoil another."""
+    begun_s, line = time.monotonic(), FaultyLine(case.faults, case.seed)
+    try:
+        with ExitStack() as stack:
+            port, board = str(setup.where), "on a serial port"
+            if isinstance(setup.where, Target):
+                port = stack.enter_context(emulate(setup.where))
+                installed = flash(
+                    port, make_image(case.cell, case.pack), setup.engine, setup.timeout_s
+                )
+                board = f"emulated, running {installed.engine}"
+            link = stack.enter_context(Link(port, setup.timeout_s, line))
+            bench = Bench(link, case.cell, case.pack, board)
+            played = Player(case, bench, line).play()
+    except InputError as error:
+        return Result(case.name, "error", [str(error)], seconds=time.monotonic() - begun_s)
+    if not np.any(played.outcome.is_scored):
+        return Result(case.name, "failed", ["It ended within settle_s, so nothing was scored."])
+    figures = _figures(case, played)
+    reasons = list(_failures(case, played, figures))
+    page = report_page(
+        bench, [played.outcome], reasons, "It is inside each of its limits.", PLOTLY_FILE
+    )
+    status = "failed" if reasons else "passed"
+    return Result(case.name, status, reasons, figures, time.monotonic() - begun_s, page)
+
+
+def _figures(case: Case, played: Played) -> dict[str, float]:
+    limits, outcome = case.cell.limits, played.outcome
+    beyond_v = max(played.cell_v.max() - limits.max_v, limits.min_v - played.cell_v.min(), 0)
+    return outcome.figures | {
+        "beyond_limits_v": float(beyond_v),
+        "spread_pct": float(np.ptp(played.final_soc_pct)),
+        "rows": len(outcome.trace.log),
+        "retries": outcome.timing.retries,
+    }
+
+
+def _failures(case: Case, played: Played, figures: dict[str, float]) -> Iterator[str]:
+    limits, outcome = case.limits, played.outcome
+    for key in ("rmse", "worst", "beyond_limits_v", "spread_pct"):
+        if (most := getattr(limits, key)) is not None and figures[key] > most:
+            yield f"{key} is {figures[key]:.3g}, over the limit of {most:g}."
+    if figures[key := "within_3_sigma_pct"] < (limits.within_3_sigma_pct or 0) - 1e-9:
+        yield f"{key} is {figures[key]:.3g}, under the limit of {limits.within_3_sigma_pct:g}."
+    if limits.identical and outcome.differing_rows:
+        yield f"{outcome.differing_rows} rows differ from the gauge on the host."
+    for name in limits.flags:
+        if not np.any(outcome.trace["flags"] & FLAG_BITS[name]):
+            yield f"The flag {name} was never raised."
+    if played.unreached:
+        yield "It ended before one of its faults was due."

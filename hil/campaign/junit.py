@@ -1,0 +1,35 @@
+"""Results as JUnit XML, which CI servers show."""
+
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from hil.campaign.case import Result
+from lookup_tables.files import StrPath, write_atomically
+
+_TAGS = {"failed": "failure", "error": "error"}
+
+
+def write_junit(path: StrPath, name: str, results: list[Result]) -> None:
+    counts = {
+        f"{tag}s": str(sum(it.status == status for it in results)) for status, tag in _TAGS.items()
+    }
+    totals = counts | {
+        "tests": str(len(results)),
+        "time": f"{sum(it.seconds for it in results):.2f}",
+    }
+    root = Element("testsuites")
+    suite = SubElement(root, "testsuite", totals, name=_legal(name))
+    for result in results:
+        names = {"classname": _legal(name), "name": _legal(result.name)}
+        case = SubElement(suite, "testcase", names, time=f"{result.seconds:.2f}")
+        if result.status in _TAGS:
+            SubElement(case, _TAGS[result.status], message=_legal(" ".join(result.reasons)))
+        SubElement(case, "system-out").text = ", ".join(
+            f"{key} {it:g}" for key, it in result.figures.items()
+        )
+    indent(root)
+    write_atomically(path, tostring(root, "utf-8", xml_declaration=True))
+
+
+def _legal(text: str) -> str:
+    """XML has no way to hold most control characters."""
+    return "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)

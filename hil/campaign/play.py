@@ -1,0 +1,143 @@
+"""Playing one case at a board, with its faults, and at the gauge in this process beside it."""
+
+import time
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+
+from bms_core import OUTPUTS
+from firmware.protocol import READINGS
+from hil.bench import Bench
+from hil.campaign.case import Case
+from hil.campaign.sources import everyday_faults, stretches
+from hil.faults import Fault, FaultyLine, FaultySensors
+from hil.outcome import Outcome, Truth
+from hil.reference import count_charge
+from hil.replay import Replayer, Rows
+from hil.samples import samples_of
+from hil.trace import Trace
+from lookup_tables.logs import Floats, Log
+
+
+@dataclass(frozen=True)
+class Played:
+    outcome: Outcome
+    cell_v: Floats  # the truth, with a column for each simulated cell
+    final_soc_pct: Floats
+    unreached: int  # faults that were due after the run had ended
+
+
+class Player:
+    def __init__(self, case: Case, bench: Bench, line: FaultyLine) -> None:
+        self._case, self._bench, self._line = case, bench, line
+        self._twin = Replayer(case.cell, case.pack)
+        self._outputs: list[Rows] = []
+        self._differing_rows, self._measured_cells = 0, 0
+        self._memories = b"", array("i")
+        self._started_s = 0.0
+        self._events: list[tuple[float, Callable[[], None]]] = []
+        for fault in case.faults_of("power_cut"):
+            self._events.append((max(fault["at_s"] - fault["saved_before_s"], 0), self._save))
+        for fault in case.faults_of("reset", "power_cut"):
+            self._events.append((fault["at_s"], partial(self._restart, fault)))
+        for fault in case.faults_of("unplug"):
+            self._events.append((fault["at_s"], partial(line.unplug, fault["for_real_s"])))
+        self._events.sort(key=lambda event: event[0])
+
+    def play(self) -> Played:
+        case, begun_s = self._case, time.perf_counter()
+        capacity_ah = case.cell.capacity_ah * case.pack.parallel
+        faults = [*everyday_faults(case), *case.faults]
+        sensors = FaultySensors(faults, capacity_ah, case.pack.series, case.seed)
+        seen: list[Log] = []
+        truths, marks = [], []
+        for stretch in stretches(case, self._latest):
+            log = sensors.read(stretch.log)
+            rows = samples_of(log, case.pack).rows
+            if seen:
+                rows[0, 0] = round(1000 * (log.time_s[0] - seen[-1].time_s[-1]))
+            else:
+                self._begin(rows.shape[1] - READINGS)
+            marks += self._send(rows, log.time_s)
+            seen.append(log)
+            truths.append(stretch)
+        log, since_start_s = _joined(case.name, seen), np.concatenate(marks)
+        is_on = since_start_s >= 0
+        counted_pct = count_charge(
+            case.cell, replace(log, current_a=log.current_a * is_on), case.pack
+        )
+        soc_pct = np.concatenate([it.soc_pct.min(axis=1) for it in truths])[is_on]
+        is_simulated = not isinstance(case.source, Log)
+        source = f"The true SOC is the {'simulated pack' if is_simulated else 'cycler'}'s. "
+        source += f"Faults: {'; '.join(map(str, case.faults)) or 'none'}."
+        outcome = Outcome(
+            Trace(log[is_on], np.concatenate(self._outputs)),
+            self._differing_rows,
+            counted_pct[is_on],
+            Truth(soc_pct, source, is_simulated),
+            len(log) / (time.perf_counter() - begun_s),
+            self._bench.runner.timing,
+            since_start_s[is_on] >= case.limits.settle_s,
+        )
+        wraps = [it for it in case.faults_of("tick_wrap") if it["at_s"] > log.time_s[-1]]
+        sensing = [it for it in case.faults if it.values.get("from_s", 0) > log.time_s[-1]]
+        unreached = len(self._events) + len(wraps) + len(sensing)
+        cell_v = np.concatenate([it.cell_v for it in truths])
+        return Played(outcome, cell_v, truths[-1].soc_pct[-1], unreached)
+
+    def _latest(self) -> dict[str, int]:
+        return (
+            dict(zip(OUTPUTS, self._outputs[-1][-1].tolist(), strict=False))
+            if self._outputs
+            else {}
+        )
+
+    def _begin(self, measured_cells: int) -> None:
+        saved = [it["soc_pct"] for it in self._case.faults_of("wrong_saved_soc")]
+        wraps_s = [it["at_s"] for it in self._case.faults_of("tick_wrap")]
+        self._measured_cells = measured_cells
+        self._start(saved[-1] if saved else None, -round(1000 * max(wraps_s, default=0)))
+
+    def _start(self, soc_pct: float | None, ticks_ms: int) -> None:
+        self._bench.runner.start(soc_pct, self._measured_cells, ticks_ms=ticks_ms)
+        self._twin.start(soc_pct, self._measured_cells)
+
+    def _save(self) -> None:
+        self._memories = self._bench.runner.memory(), self._twin.gauge.memory()
+
+    def _restart(self, fault: Fault) -> None:
+        self._line.boot()
+        self._bench.link.restart()
+        self._start(None, 0)
+        self._started_s = fault["at_s"] + fault.values.get("for_s", 0)
+        if fault.kind == "power_cut":
+            self._bench.runner.restore(self._memories[0])
+            self._twin.gauge.restore(self._memories[1])
+
+    def _send(self, rows: Rows, time_s: Floats) -> list[Floats]:
+        """Returns each row's time since the board last started: negative while it is off."""
+        marks, first = [], 0
+        while first < len(rows):
+            is_first_row = not self._outputs  # a run has at least that one
+            while self._events and self._events[0][0] <= time_s[first] and not is_first_row:
+                self._events.pop(0)[1]()
+            due = int(np.searchsorted(time_s, self._events[0][0])) if self._events else len(rows)
+            end = max(due, first + 1)
+            marks.append(time_s[first:end] - self._started_s)
+            if len(live := rows[first:end][marks[-1] >= 0]):
+                self._outputs.append(self._bench.runner.send(live))
+                self._differing_rows += int(
+                    (self._outputs[-1] != self._twin.send(live)).any(axis=1).sum()
+                )
+            first = end
+        return marks
+
+
+def _joined(name: str, parts: list[Log]) -> Log:
+    columns = {it.name: [getattr(part, it.name) for part in parts] for it in fields(Log)[1:]}
+    return Log(
+        name, **{key: np.concatenate(it) for key, it in columns.items() if it[0] is not None}
+    )

@@ -1,0 +1,96 @@
+"""Where cases run: on one board in turn, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import signal
+import sys
+import warnings
+from collections.abc import Generator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+
+from firmware.loop import TABLES_FILE
+from hil.campaign.case import Case, Result
+from hil.campaign.judge import Setup, run_case
+from hil.flash import Repl
+from hil.link import Link
+from hil.targets.emulator import die_with_parent
+from lookup_tables.errors import InputError, InputWarning
+from lookup_tables.tables import make_image, table_hash
+
+Results = Generator[Result, None, None]
+
+
+def on_a_port(cases: list[Case], setup: Setup) -> Results:
+    """Cases with other tables borrow the board, whose own are put back at the end."""
+    port, own = str(setup.where), b""
+
+    def held() -> str:
+        with Link(port, setup.timeout_s) as link:
+            return link.hello().table_hash
+
+    first, images = held(), {it.name: make_image(it.cell, it.pack) for it in cases}
+    hashes = {name: table_hash(image) for name, image in images.items()}
+    try:
+        for case in sorted(cases, key=lambda it: (hashes[it.name] != first, hashes[it.name])):
+            if held() != hashes[case.name]:  # a dead board ends the campaign here
+                with Repl(port, setup.timeout_s) as repl:
+                    own = own or repl.read(TABLES_FILE)
+                    repl.write(TABLES_FILE, images[case.name])
+            yield run_case(case, setup)
+    finally:
+        if own:
+            with Repl(port, setup.timeout_s) as repl:
+                repl.write(TABLES_FILE, own)
+
+
+def in_processes(cases: list[Case], setup: Setup, jobs: int) -> Results:
+    if jobs == 1:
+        yield from (run_case(case, setup) for case in cases)
+        return
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _become_a_worker) as pool:
+        try:
+            for future in as_completed([pool.submit(run_case, case, setup) for case in cases]):
+                yield future.result()
+        except BaseException as error:
+            pool.shutdown(wait=False, cancel_futures=True)
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            if isinstance(error, BrokenProcessPool):
+                raise InputError(
+                    "A worker died. Run it again to resume, with fewer --jobs."
+                ) from None
+            raise
+
+
+def _become_a_worker() -> None:
+    """It leaves Ctrl-C to the main process, and stops its emulator when that ends it."""
+
+    def leave(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(1)  # the pool would catch the exception, and wait for more work
+        raise SystemExit
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    warnings.simplefilter("ignore", InputWarning)  # the main process has given them
+    if sys.platform != "win32":
+        signal.signal(signal.SIGTERM, leave)
+    if sys.platform == "linux":
+        die_with_parent(signal.SIGTERM)
+
+
+def on_a_cluster(cases: list[Case], setup: Setup, scheduler: str) -> Results:
+    """The workers need cellgauge, but none of our files."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'cellgauge[dask]'") from None
+    try:
+        client = distributed.Client(scheduler, timeout=setup.timeout_s)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{scheduler}: no Dask scheduler answers there ({error}).") from None
+    with client:
+        futures = [client.submit(run_case, case, setup, pure=False) for case in cases]
+        for _, result in distributed.as_completed(futures, with_results=True):
+            yield result

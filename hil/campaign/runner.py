@@ -1,0 +1,103 @@
+"""Running a whole campaign into a folder, and taking it up again after an interruption."""
+
+import hashlib
+import json
+import os
+import pickle
+import re
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import bms_core
+from hil.campaign.case import Case, Result
+from hil.campaign.file import Campaign
+from hil.campaign.judge import PLOTLY_FILE, Setup
+from hil.campaign.pools import Results, in_processes, on_a_cluster, on_a_port
+from hil.report.page import plotly_js, render, write_page
+from hil.targets import Target
+from hil.targets.emulator import prepare
+from lookup_tables.errors import InputError
+from lookup_tables.files import StrPath, write_atomically
+
+_PROGRESS_FILE = "unfinished.json"
+
+
+def run_campaign(
+    campaign: Campaign,
+    setup: Setup,
+    folder: StrPath,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    on_result: Callable[[Result, bool], None] = lambda result, is_resumed: None,
+) -> list[Result]:
+    """Writes index.html, results.json and a page for each case.
+
+    An unfinished run in the folder is resumed, for the cases and the code that have not changed.
+    """
+    folder, code = Path(folder), _code_digest()
+    keys = {it.name: _digest(code, it, setup) for it in campaign.cases}
+    done = {key: it for key, it in _unfinished(folder).items() if key in keys.values()}
+    for result in done.values():
+        on_result(result, True)
+    write_atomically(folder / "cases" / PLOTLY_FILE, plotly_js())
+    left = [it for it in campaign.cases if keys[it.name] not in done]
+    with closing(_results(left, setup, jobs, scheduler)) as results:
+        for result in results:
+            page = f"cases/{_file_name(result.name)}.html" if result.page else ""
+            if page:
+                write_page(folder / page, result.page)
+            done[keys[result.name]] = replace(result, page=page)
+            kept = {key: asdict(it) for key, it in done.items() if it.status != "error"}
+            write_atomically(folder / _PROGRESS_FILE, json.dumps(kept))
+            on_result(done[keys[result.name]], False)
+    ordered = [done[key] for key in keys.values()]
+    bad = [it for it in ordered if it.status != "passed"]
+    is_emulated = isinstance(setup.where, Target)
+    page = render(
+        "overview.html",
+        name=campaign.name,
+        results=ordered,
+        bad=bad,
+        where=setup.where,
+        is_emulated=is_emulated,
+    )
+    write_page(folder / "index.html", page)
+    write_atomically(folder / "results.json", json.dumps([asdict(it) for it in ordered], indent=1))
+    (folder / _PROGRESS_FILE).unlink(missing_ok=True)
+    return ordered
+
+
+def _results(cases: list[Case], setup: Setup, jobs: int | None, scheduler: str | None) -> Results:
+    if not isinstance(setup.where, Target):
+        if scheduler or (jobs or 1) > 1:
+            raise InputError("A board on a port takes one case at a time, with no scheduler.")
+        return on_a_port(cases, setup)
+    if scheduler:
+        return on_a_cluster(cases, setup, scheduler)
+    prepare(setup.where)
+    return in_processes(cases, setup, max(min(jobs or os.cpu_count() or 1, len(cases)), 1))
+
+
+def _unfinished(folder: Path) -> dict[str, Result]:
+    with suppress(OSError, ValueError, TypeError, AttributeError):  # then start afresh
+        kept = json.loads((folder / _PROGRESS_FILE).read_text())
+        return {key: Result(**it) for key, it in kept.items() if (folder / it["page"]).exists()}
+    return {}
+
+
+def _code_digest() -> str:
+    root = Path(bms_core.__file__).parent.parent
+    packages = ("bms_core", "firmware", "lookup_tables", "hil")
+    return _digest(
+        [it.read_bytes() for name in packages for it in sorted((root / name).rglob("*.py"))]
+    )
+
+
+def _digest(*things: object) -> str:
+    return hashlib.sha256(pickle.dumps(things)).hexdigest()
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9+-]+", "_", name)[:80] + "." + _digest(name)[:6]

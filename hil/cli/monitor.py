@@ -1,0 +1,119 @@
+"""The live view of a board that stands alone."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Annotated
+
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from typer import Option
+
+from bms_core import NEVER_S
+from hil.cli import options
+from hil.cli.console import say
+from hil.link import DEFAULT_TIMEOUT_S, Link
+from hil.monitor import Snapshot, record, watch
+from hil.trace import FLAG_WORDS
+
+_SAVED_STATE_WORDS = {
+    "none": "none yet",
+    "restored": "restored",
+    "stale": "stale: the voltage contradicts its SOC",
+    "foreign": "not used: it is for other tables",
+    "corrupt": "not used: it is damaged",
+}
+
+
+def monitor(
+    port: Annotated[str, Option("--port", metavar="PORT", help="A serial port or pyserial URL.")],
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FILE.csv", help="Else named by the time.")
+    ] = None,
+    duration_s: Annotated[
+        float,
+        Option("--duration", min=0, metavar="S", show_default=False, help="Else until Ctrl-C."),
+    ] = math.inf,
+    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Watch a board that was flashed with --config, and record a log that bms replay reads."""
+    output = output or Path(time.strftime("monitor-%Y%m%d-%H%M%S.csv"))
+    with Link(port, timeout_s) as link, record(output) as recording:
+        try:
+            with suppress(KeyboardInterrupt), _view() as show:
+                for snapshot in watch(link):
+                    recording.add(snapshot)
+                    show(snapshot)
+                    if snapshot.time_s >= duration_s:
+                        break
+        finally:
+            if recording.rows:
+                say(f"Recorded {recording.rows} rows in {output}.")
+
+
+@contextmanager
+def _view() -> Iterator[Callable[[Snapshot], None]]:
+    """A table that is redrawn on a terminal, and elsewhere a line for each second."""
+    shown_s = -math.inf
+    is_terminal = sys.stdout.isatty()
+    with Live(auto_refresh=False) if is_terminal else nullcontext() as live:
+
+        def show(snapshot: Snapshot) -> None:
+            nonlocal shown_s
+            if time.monotonic() - shown_s < (0.2 if live else 1):
+                return
+            shown_s, lines = time.monotonic(), _lines(snapshot)
+            if not live:
+                say("; ".join(f"{name} {lines[name]}" for name in ("Time", "SOC", "Pack", "Flags")))
+                return
+            table = Table.grid(padding=(0, 2))
+            shown_mpct = snapshot.outputs["display_soc_mpct"]
+            table.add_row(f"{shown_mpct / 1000:.0f} %", ProgressBar(100_000, shown_mpct, width=40))
+            for row in lines.items():
+                table.add_row(*row)
+            live.update(table, refresh=True)
+
+        yield show
+
+
+def _lines(snapshot: Snapshot) -> dict[str, str]:
+    out = {name: it / 1000 for name, it in snapshot.outputs.items()}
+    _, current_ma, voltage_mv, temperature_dc, *_ = snapshot.readings
+    flags = [words for bit, words in FLAG_WORDS.items() if snapshot.outputs["flags"] & bit]
+    pack = [
+        (voltage_mv, "{:.3f} V", 1000),
+        (current_ma, "{:.3f} A", 1000),
+        (temperature_dc, "{:.1f} °C", 10),
+    ]
+    times_s = {end: snapshot.outputs[f"time_to_{end}_s"] for end in ("empty", "full")}
+    lines = {
+        "Time": f"{snapshot.time_s:.0f} s",
+        "SOC": f"{out['soc_mpct']:.1f} ± {out['soc_sigma_mpct']:.1f} %",
+        "Pack": ", ".join(
+            form.format(it / per) if abs(it) < 1e9 else "?" for it, form, per in pack
+        ),
+        "Left": f"{out['energy_mwh']:.1f} Wh"
+        + "".join(f", {end} in {it / 60:.0f} min" for end, it in times_s.items() if it < NEVER_S),
+        "Range": "{range_m:.1f} km, from {range_low_m:.1f} to {range_high_m:.1f}".format(**out),
+        "Discharge": f"up to {out['discharge_limit_ma']:.1f} A"
+        if snapshot.may_discharge
+        else "off",
+        "Charge": f"up to {out['charge_limit_ma']:.1f} A" if snapshot.may_charge else "off",
+        "Health": "capacity {capacity_mpct:.0f} %, resistance {resistance_mpct:.0f} %".format(
+            **out
+        ),
+        "Cells, %": " ".join(
+            f"{it / 1000:.1f}" + "*" * (snapshot.outputs["balancing"] >> index & 1)
+            for index, it in enumerate(snapshot.cell_soc_mpct)
+        ),
+        "Flags": ", ".join(flags) or "none",
+        "Saved state": _SAVED_STATE_WORDS[snapshot.saved_state],
+        "Link": f"{snapshot.lost} samples lost, {snapshot.restarts} restarts",
+    }
+    return {
+        name: text for name, text in lines.items() if text and (name != "Range" or out["range_m"])
+    }

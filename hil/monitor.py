@@ -1,0 +1,116 @@
+"""Following a board that stands alone, and recording what its sensors read."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from bms_core import OUTPUTS
+from firmware.protocol import READINGS, TICKS_MASK, WATCH
+from hil.link import Link, LinkError
+from lookup_tables.errors import InputError
+from lookup_tables.files import StrPath
+
+# By the numbers in firmware.standalone.store.
+SAVED_STATES = ("none", "restored", "stale", "foreign", "corrupt")
+_RENEW_S = 0.5
+_GATHER_S = 0.05
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One sample of the board's."""
+
+    time_s: float  # since the first that was heard
+    readings: list[int]  # the arguments of Gauge.step, then each cell's mV
+    outputs: dict[str, int]  # by the names in OUTPUTS
+    cell_soc_mpct: list[int]
+    saved_state: str  # what the board found when it started
+    may_discharge: bool
+    may_charge: bool
+    lost: int  # samples that were not heard, so far
+    restarts: int
+
+
+def watch(link: Link) -> Iterator[Snapshot]:
+    """Yields for as long as the board is heard."""
+    time_ms = lost = restarts = 0
+    last: tuple[int, int] | None = None  # its sequence number and its clock
+    asked_s = heard_s = time.monotonic()
+    link.request(WATCH)
+    while time.monotonic() - heard_s < link.timeout_s:
+        for sequence, payload in link.telemetry(_GATHER_S):
+            ticks_ms, saved, closed, *rest = np.frombuffer(payload, "<i4").tolist()
+            cells = (len(rest) - READINGS - len(OUTPUTS)) // 2
+            readings, outputs = rest[: READINGS + cells], rest[READINGS + cells :]
+            if last and (sequence, ticks_ms) == last:
+                continue
+            gap_ms = ticks_ms - last[1] & TICKS_MASK if last else 0
+            if gap_ms > TICKS_MASK // 2:  # its clock began again
+                restarts += 1
+                gap_ms = ticks_ms
+            elif last:
+                lost += sequence - last[0] - 1 & 0xFFFF
+            time_ms, last, heard_s = time_ms + gap_ms, (sequence, ticks_ms), time.monotonic()
+            named = dict(zip(OUTPUTS, outputs, strict=False))
+            state = SAVED_STATES[saved], bool(closed & 1), bool(closed & 2)
+            yield Snapshot(
+                time_ms / 1000, readings, named, outputs[len(OUTPUTS) :], *state, lost, restarts
+            )
+        if time.monotonic() - asked_s > _RENEW_S:
+            link.request(WATCH)
+            asked_s = time.monotonic()
+    raise LinkError(f"{link.port}: no samples in {link.timeout_s:g} s. Check its sensors' wiring.")
+
+
+class Recording:
+    """The project's CSV, written a row at a time so that a crash loses nothing."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self.rows = 0
+
+    def add(self, snapshot: Snapshot) -> None:
+        _, current_ma, voltage_mv, temperature_dc, speed_mm_s, current_ua, *cells = (
+            snapshot.readings
+        )
+        columns = {
+            "time_s": snapshot.time_s,
+            "current_a": (1000 * current_ma + current_ua) / 1e6,
+            "voltage_v": voltage_mv / 1000,
+            "temperature_c": temperature_dc / 10,
+            "speed_kmh": 36 * speed_mm_s / 10_000,
+            **{f"cell{number}_v": it / 1000 for number, it in enumerate(cells, 1)},
+            "board_soc_pct": snapshot.outputs["soc_mpct"] / 1000,
+            "board_flags": snapshot.outputs["flags"],
+        }
+        header = "" if self.rows else ",".join(columns) + "\n"
+        try:
+            self._file.write(header + ",".join(map(repr, columns.values())) + "\n")
+            self._file.flush()
+        except OSError as error:
+            raise InputError(f"{self._file.name}: cannot write it: {error.strerror}.") from None
+        self.rows += 1
+
+
+@contextmanager
+def record(path: StrPath) -> Iterator[Recording]:
+    path = Path(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("x", encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot record to it: {error.strerror}. Choose another -o."
+        ) from None
+    recording = Recording(file)
+    try:
+        with file:
+            yield recording
+    finally:
+        if not recording.rows:
+            path.unlink()

@@ -1,0 +1,54 @@
+"""Fixtures that put a board, real or emulated, in users' own tests. See docs/testing.md."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:  # every pytest run on the machine loads this file, so it imports nothing heavy
+    from hil.bench import Bench
+    from hil.link import Link
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("cellgauge")
+    group.addoption("--bms-port", help="The serial port of a board that is already flashed.")
+    group.addoption(
+        "--bms-target", choices=("micropython", "cpython", "cortex-m"), help="Else micropython."
+    )
+    group.addoption("--bms-cell", default="panasonic-18650pf", help="A shipped cell, or a file.")
+    group.addoption("--bms-pack", default="1s1p", help="The pack's layout, like 13s4p.")
+    group.addoption("--bms-timeout", type=float, default=10.0, help="In seconds.")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if config.getoption("bms_port") and config.getoption("bms_target"):
+        raise pytest.UsageError("Give --bms-port or --bms-target, not both.")
+
+
+@pytest.fixture(scope="session")
+def bms_bench(pytestconfig: pytest.Config) -> "Iterator[Bench]":
+    """The board. Each `play(log)` starts its gauge afresh."""
+    from hil.bench import open_bench
+    from hil.targets import Target
+    from lookup_tables.cell_file import load_cell
+    from lookup_tables.errors import InputError
+    from lookup_tables.pack import Pack
+
+    given = pytestconfig.getoption
+    where = given("bms_port") or Target(given("bms_target") or Target.MICROPYTHON)
+    try:
+        cell, pack = load_cell(given("bms_cell")), Pack.parse(given("bms_pack"))
+        with open_bench(where, cell, pack, timeout_s=given("bms_timeout")) as bench:
+            yield bench
+    except InputError as error:
+        problem = str(error)
+    else:
+        return
+    pytest.fail(problem, pytrace=False)
+
+
+@pytest.fixture
+def bms_link(bms_bench: "Bench") -> "Link":
+    """The same board's link, for requests of your own."""
+    return bms_bench.link

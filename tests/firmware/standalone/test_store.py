@@ -1,0 +1,160 @@
+from pathlib import Path
+
+import pytest
+
+from bms_core import Gauge
+from firmware.standalone import store
+from firmware.standalone.store import STATE_FILES, Store
+from firmware.standalone.switches import Switches
+from hil.replay import Replayer
+from hil.trace import FLAG_BITS
+from lookup_tables.model import worn
+from lookup_tables.pack import Pack
+from lookup_tables.tables import make_image
+from tests.support.cells import modelled, plain_cell, town_driving
+
+IMAGE = make_image(plain_cell())
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def booted(image=IMAGE):
+    gauge = Gauge(image)
+    return gauge, Store(gauge)
+
+
+def saved_at(voltage_mv):
+    """Boot, rest at a voltage until the gauge believes it, save, and return what a boot finds."""
+    gauge, keeper = booted()
+    gauge.reset()
+    gauge.step(1000, 0, voltage_mv, 250)
+    keeper.save()
+    return booted()[0].memory()
+
+
+@pytest.mark.parametrize("saves_before", [1, 2, 3])
+@pytest.mark.parametrize("tail", ["nothing", "erased", "zeros", "old"])
+def test_a_power_cut_at_any_byte_leaves_the_old_state_or_the_new(saves_before, tail):
+    old = [saved_at(3300 + 100 * it) for it in range(saves_before)][-1]
+    paths = [Path(it) for it in STATE_FILES]
+    before = [it.read_bytes() if it.exists() else b"" for it in paths]
+    new = saved_at(4000)
+    [(path, was)] = [
+        (it, was) for it, was in zip(paths, before, strict=True) if it.read_bytes() != was
+    ]
+    record = path.read_bytes()
+    rest = {
+        "nothing": b"",
+        "erased": b"\xff" * len(record),
+        "zeros": bytes(len(record)),
+        "old": was,
+    }[tail]
+    assert old != new
+    for length in range(len(record) + 1):
+        path.write_bytes(record[:length] + rest[length:])
+        gauge, keeper = booted()
+        assert keeper.found == store.RESTORED
+        assert gauge.memory() == (new if path.read_bytes() == record else old)
+        keeper.save()  # which must not go over the only whole one
+        assert sum(it.read_bytes() in (*before, record) for it in paths) == 1
+        for other, content in zip(paths, before, strict=True):
+            other.write_bytes(content)
+
+
+def test_what_was_learned_comes_back(panasonic):
+    replayer = Replayer(panasonic, Pack(wh_per_km=0.3))
+    replayer.play(modelled(worn(panasonic, 0.9, 1.5), town_driving(4000, 1.5))[0])
+    before = replayer.gauge
+    Store(before).save()
+    after, _ = booted(make_image(panasonic, Pack(wh_per_km=0.3)))
+    assert after.memory()[2:] == before.memory()[2:]
+    assert after.soc_mpct == pytest.approx(before.soc_mpct, abs=1)
+    after.step(1000, 0, 3600, 250)
+    assert after.resistance_mpct == before.resistance_mpct > 130_000
+
+
+def test_a_state_that_was_unsure_is_not_trusted(a123):
+    gauge, keeper = booted(make_image(a123))
+    gauge.step(1000, 0, 3300, 250)
+    keeper.save()
+    again, _ = booted(make_image(a123))
+    again.step(1000, 0, 3300, 250)
+    assert again.soc_sigma_mpct > 10_000
+
+
+@pytest.mark.parametrize(("voltage_mv", "found"), [(3605, store.RESTORED), (4000, store.STALE)])
+def test_a_pack_that_was_charged_meanwhile_is_noticed(voltage_mv, found):
+    gauge, keeper = booted()
+    for _ in range(600):
+        gauge.step(1000, 0, 3600, 250)
+    keeper.save()
+    gauge, keeper = booted()
+    gauge.step(1000, 0, voltage_mv, 250)
+    keeper.tend(1000)
+    assert keeper.found == found
+    assert gauge.soc_mpct == pytest.approx((voltage_mv - 3000) / 0.012, abs=2000)
+
+
+def test_a_foreign_or_damaged_state_is_noticed_and_not_used():
+    assert booted()[1].found == store.NONE
+    saved_at(4000)
+    gauge, keeper = booted(make_image(plain_cell(capacity_ah=3)))
+    assert (keeper.found, gauge.soc_mpct) == (store.FOREIGN, 50_000)
+    Path(STATE_FILES[0]).write_bytes(b"garbage")
+    gauge, keeper = booted()
+    assert (keeper.found, gauge.soc_mpct) == (store.CORRUPT, 50_000)
+
+
+def test_writes_keep_to_their_budget_even_through_restarts():
+    def generation():
+        return max(int.from_bytes(Path(it).read_bytes()[12:16], "little") for it in STATE_FILES)
+
+    for _ in range(24):  # a day, with a restart each hour and a SOC that never rests
+        gauge, keeper = booted()
+        for minute in range(60):
+            gauge.reset(80_000 * (minute % 2))
+            keeper.tend(60_000)
+    assert 200 < generation() <= store.MOST_IN_HAND + 24 * 6
+
+
+def test_a_disk_that_is_full_stops_nothing():
+    Path(STATE_FILES[0]).mkdir()
+    keeper = booted()[1]
+    keeper.save()
+    assert not Path(STATE_FILES[1]).exists()
+
+
+@pytest.mark.parametrize(
+    ("flag", "closed"),
+    [
+        ("over_voltage", (True, False)),
+        ("cold_charge", (True, False)),
+        ("over_charge_current", (True, False)),
+        ("under_voltage", (False, True)),
+        ("over_discharge_current", (False, True)),
+        ("over_temperature", (False, False)),
+        ("under_temperature", (False, False)),
+        ("outlier", (True, True)),
+        ("sensor_fault", (True, True)),  # until the gauge closes its limits
+    ],
+)
+def test_each_flag_opens_its_switch_for_half_a_minute(flag, closed):
+    switches = Switches()
+    for dt_ms, flags, expected in [
+        (0, 0, (True, True)),
+        (100, FLAG_BITS[flag], closed),
+        (29_999, 0, closed),
+        (1, 0, (True, True)),
+    ]:
+        switches.update(dt_ms, flags, 1000, 1000)
+        assert (switches.discharge.is_closed, switches.charge.is_closed) == expected
+
+
+def test_no_limit_keeps_a_switch_open_but_only_a_fault_cuts_a_running_load():
+    switches = Switches()
+    for flags, limit_ma, is_closed in [(0, 0, False), (0, 1, True), (0, 0, True), (128, 0, False)]:
+        switches.update(100, flags, limit_ma, 0)
+        assert switches.discharge.is_closed == is_closed
