@@ -65,9 +65,13 @@ def follow_cells(
     gain = mul(share, div(slope, mul(slope, slope) + FLAT_SLOPE // 4))
     mean_volts = c.sum_mv * (VOLTS_PER_MV >> 2) // c.count << 2
     explained = open_circuit(at, t, words, b.mean[SOC]) - mean_volts
+    resistance = min(at.r0, ONE) + min(at.r_saturating, ONE) + min(at.r_fast, ONE)
+    droop = mul(t.bleed_rate, resistance + min(at.r_middle, ONE) + min(at.r_slow >> 2, ONE))
     for cell in range(c.count):
         ocv = open_circuit(at, t, words, b.mean[SOC] + c.lead[cell])
         miss = c.mv[cell] * (VOLTS_PER_MV >> 2 << 2) + explained - ocv
+        if c.bleeding >> cell & 1:  # its own resistor pulls its voltage down
+            miss += min(droop, ONE // 8)
         c.lead[cell] += clamp(mul(gain, miss), -5 * MILLI, 5 * MILLI)
 
 

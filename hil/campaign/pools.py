@@ -1,6 +1,7 @@
 """Where cases run: on one board in turn, in local processes, or on a Dask cluster."""
 
 import multiprocessing
+import os
 import signal
 import sys
 import warnings
@@ -50,7 +51,9 @@ def in_processes(cases: list[Case], setup: Setup, jobs: int) -> Results:
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _become_a_worker) as pool:
         try:
-            for future in as_completed([pool.submit(run_case, case, setup) for case in cases]):
+            for future in as_completed(
+                [pool.submit(_run_in_a_worker, case, setup) for case in cases]
+            ):
                 yield future.result()
         except BaseException as error:
             pool.shutdown(wait=False, cancel_futures=True)
@@ -63,19 +66,23 @@ def in_processes(cases: list[Case], setup: Setup, jobs: int) -> Results:
             raise
 
 
+def _run_in_a_worker(case: Case, setup: Setup) -> Result:
+    try:
+        return run_case(case, setup)
+    except SystemExit:
+        os._exit(1)  # the pool would catch it, and start the next case
+
+
 def _become_a_worker() -> None:
     """It leaves Ctrl-C to the main process, and stops its emulator when that ends it."""
 
     def leave(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        signal.alarm(1)  # the pool would catch the exception, and wait for more work
         raise SystemExit
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore", InputWarning)  # the main process has given them
-    if sys.platform != "win32":
-        signal.signal(signal.SIGTERM, leave)
+    signal.signal(signal.SIGTERM, leave)
     if sys.platform == "linux":
         die_with_parent(signal.SIGTERM)
 

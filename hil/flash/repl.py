@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import socket
 import time
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
@@ -55,6 +56,10 @@ class Repl:
         open_port(port, timeout_s).close()  # mpremote does not say why a port fails to open
         self._transport = self._call(SerialTransport, port, BAUD_RATE, 0, True, _POLL_S)
         self._transport.serial.write_timeout = timeout_s
+        if connection := getattr(
+            self._transport.serial, "_socket", None
+        ):  # or each write waits 40 ms
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._serial = self._transport.serial = _Impatient(self._transport.serial, timeout_s)
         self._transport.is_pty = True  # so that it waits in a read, and not in 10 ms naps
 

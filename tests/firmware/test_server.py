@@ -1,5 +1,6 @@
 import struct
 from binascii import crc_hqx
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -42,6 +43,11 @@ def server():
     started = Server(IMAGE, "test")
     assert sent_back(started, frame(START, 1, FRESH)) == frame(START | REPLY, 1)
     return started
+
+
+def test_the_example_in_the_docs_is_a_hello():
+    page = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
+    assert frame(HELLO, 1).hex(" ").upper() in page
 
 
 def test_hello_gives_the_tables_the_version_and_the_platform(server):

@@ -139,7 +139,8 @@ def test_a_dask_cluster(tmp_path, small):
 def test_logs_on_a_port_whose_own_tables_come_back(tmp_path, panasonic, a123):
     log, _ = modelled(panasonic, town_driving(600, 2))
     write_log(tmp_path / "ride.csv", replace(log, charge_ah=log.counted_ah))
-    text = 'faults.cut = {kind = "reset", at_s = 300}\n[[matrix]]\nname = "a"\nlogs = ["*.csv"]\nfaults = ["cut"]'
+    text = 'faults.cut = {kind = "reset", at_s = 300}\n'
+    text += '[[matrix]]\nname = "a"\nlogs = ["*.csv"]\nfaults = ["cut"]'
     (tmp_path / "a.toml").write_text(text)
     with emulate() as port:
         flash(port, make_image(a123))
@@ -167,7 +168,8 @@ def test_logs_on_a_port_whose_own_tables_come_back(tmp_path, panasonic, a123):
     ],
 )
 def test_a_case_does_not_pass_by_default(tmp_path, matrix, reason):
-    faults = 'faults.late = {kind = "reset", at_s = 999}\nfaults.gone = {kind = "unplug", at_s = 9, for_real_s = 99}'
+    faults = 'faults.late = {kind = "reset", at_s = 999}\n'
+    faults += 'faults.gone = {kind = "unplug", at_s = 9, for_real_s = 99}'
     (tmp_path / "a.toml").write_text(
         f'{faults}\n[[matrix]]\nname = "a"\nduration_s = 300\n{matrix}'
     )

@@ -58,7 +58,7 @@ def test_every_byte_value_and_the_usb_packet_sizes_cross_the_line(target):
         for payload in (
             bytes(range(128)),
             bytes(range(128, 256)),
-            *(b"a" * it for it in range(45, 65)),
+            *(b"a" * it for it in [*range(50, 58)] * 8),
         ):
             assert link.request(HELLO, payload)
             lengths.add(codec.seal(HELLO, link._sequence, codec.put_bytes(payload)))
