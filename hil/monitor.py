@@ -17,6 +17,7 @@ from lookup_tables.files import StrPath
 
 # By the numbers in firmware.standalone.store.
 SAVED_STATES = ("none", "restored", "stale", "foreign", "corrupt")
+_LONGEST_WRAP_MS = 60_000
 _RENEW_S = 0.5
 _GATHER_S = 0.05
 
@@ -50,7 +51,7 @@ def watch(link: Link) -> Iterator[Snapshot]:
             if last and (sequence, ticks_ms) == last:
                 continue
             gap_ms = ticks_ms - last[1] & TICKS_MASK if last else 0
-            if gap_ms > TICKS_MASK // 2:  # its clock began again
+            if last and ticks_ms < last[1] and gap_ms > _LONGEST_WRAP_MS:  # its clock began again
                 restarts += 1
                 gap_ms = ticks_ms
             elif last:

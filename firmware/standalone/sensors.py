@@ -20,15 +20,19 @@ ROOM_DC = 250
 class Sensors:
     def __init__(self, config: "dict[str, Any]") -> None:
         self._config = config
+        adc = {"reference_v": config["adc_reference_v"]}
         if ina := config.get("ina"):
             i2c = I2C(ina["i2c"], sda=Pin(ina["sda"]), scl=Pin(ina["scl"]), freq=100_000)
             chip = Ina228 if ina["chip"] == "ina228" else Ina226
             self._ina = chip(i2c, ina["address"], ina["shunt_ohm"], config["period_ms"])
         else:
-            self._current, self._voltage = Analog(**config["current"]), Analog(**config["voltage"])
-        self._thermistor = Thermistor(**config["ntc"]) if "ntc" in config else None
+            self._current, self._voltage = (
+                Analog(**config["current"], **adc),
+                Analog(**config["voltage"], **adc),
+            )
+        self._thermistor = Thermistor(**config["ntc"], **adc) if "ntc" in config else None
         self._wheel = Wheel(**config["wheel"]) if "wheel" in config else None
-        self._taps = [Analog(**tap) for tap in config["taps"]]
+        self._taps = [Analog(**tap, **adc) for tap in config["taps"]]
         # The arguments of Gauge.step, then each cell's mV.
         self.readings = array("i", [0] * (READINGS + len(self._taps)))
 

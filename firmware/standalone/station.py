@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 BAUD_RATE = 115_200
+UART_OPTIONS = {"rxbuf": 512, "txbuf": 1400, "timeout": 200}  # or a long reply is cut short
 WATCHED_FOR_MS = 10_000  # so that a port with nobody on it falls silent
 
 
@@ -67,7 +68,7 @@ class Station(Server):
         self._drive(closed | gauge.balancing << 2)
         if not gauge.flags & SENSOR_FAULT:
             self._store.tend(dt_ms)
-        self._watchdog.feed(dt_ms)
+        self._watchdog.feed()
         self._status[0] = self._status[0] + dt_ms & TICKS_MASK
         self._status[1], self._status[2] = self._store.found, closed
         self._watched_ms = max(self._watched_ms - dt_ms, 0)
@@ -89,20 +90,38 @@ class Station(Server):
     def stop(self, is_interrupted: bool) -> None:
         self._drive(0)
         if is_interrupted and not self.fault:
-            self._store.save()
             self._watchdog.stand_down()
+            self._store.save()
+
+
+def _lines(config: "dict[str, Any]") -> "list[Line]":
+    lines = [repl_line()]
+    if wires := config.get("uart"):
+        uart = UART(
+            wires["id"], BAUD_RATE, tx=Pin(wires["tx"]), rx=Pin(wires["rx"]), **UART_OPTIONS
+        )
+        lines.append(Line(uart, uart))
+    return lines
+
+
+def _has_sensors(config: "dict[str, Any]") -> bool:
+    return "ina" in config or "current" in config
+
+
+def try_pins(config: "dict[str, Any]") -> None:
+    """Raises what the board would, if a pin cannot do its job."""
+    _lines(config)
+    if _has_sensors(config):
+        Station(config)
 
 
 def run(config: "dict[str, Any]") -> None:
     """Until Ctrl-C. `config` is what `bms flash --config` writes to bms_config.py."""
-    lines = [repl_line()]
-    if wires := config.get("uart"):
-        uart = UART(wires["id"], BAUD_RATE, tx=Pin(wires["tx"]), rx=Pin(wires["rx"]), rxbuf=512)
-        lines.append(Line(uart, uart))
+    lines = _lines(config)
     poller = select.poll()
     for line in lines:
         poller.register(line.reader, select.POLLIN)
-    if "ina" not in config and "current" not in config:
+    if not _has_sensors(config):
         server = Server(read_tables(), platform())
         while True:
             _serve(poller.poll(), lines, server)

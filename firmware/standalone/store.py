@@ -16,8 +16,8 @@ NONE, RESTORED, STALE, FOREIGN, CORRUPT = range(5)
 
 WORTH_SAVING_MPCT = 2000
 LONGEST_UNSAVED_MS = 86_400_000
-# Flash wears, so writes are earned with time: 52,560 in a year of running.
-EARNS_A_WRITE_MS = 600_000
+# Flash wears, so writes are earned with time: at most 525,600 in a year of running.
+EARNS_A_WRITE_MS = 60_000
 MOST_IN_HAND = 100
 
 

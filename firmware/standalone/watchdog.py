@@ -1,34 +1,33 @@
-"""A watchdog that does not keep the board's owner out of the REPL.
+"""A watchdog that does not keep the board's owner out of the REPL."""
 
-Most chips cannot stop theirs, so it resets the board a few seconds after Ctrl-C. A marker file
-then holds it back at the next start, for long enough to connect again.
-"""
-
-import os
+import sys
 
 import machine
 
-MARKER_FILE = "bms_interrupted"
-GRACE_MS = 60_000
+# MicroPython has no call that stops one. On these chips, it is a bit of the control register.
+CONTROL_REGISTERS = {"RP2040": 0x40058000, "RP2350": 0x400D8000}
+CLEAR_ALIAS = 0x3000
+ENABLE = 1 << 30
+DAY_MS = 86_400_000
 
 
 class Watchdog:
     def __init__(self, timeout_ms: int) -> None:
         self._timeout_ms = timeout_ms
         self._dog: machine.WDT | None = None
-        try:
-            os.remove(MARKER_FILE)
-            self._grace_ms = GRACE_MS
-        except OSError:
-            self._grace_ms = 0
 
-    def feed(self, dt_ms: int) -> None:
-        self._grace_ms = max(self._grace_ms - dt_ms, 0)
+    def feed(self) -> None:
+        """The first call starts it."""
         if self._dog:
             self._dog.feed()
-        elif self._timeout_ms and not self._grace_ms:
+        elif self._timeout_ms:
             self._dog = machine.WDT(timeout=self._timeout_ms)
 
     def stand_down(self) -> None:
-        if self._timeout_ms:
-            open(MARKER_FILE, "wb").close()
+        if not self._dog:
+            return
+        for chip, register in CONTROL_REGISTERS.items():
+            if chip in getattr(sys.implementation, "_machine", ""):
+                machine.mem32[register + CLEAR_ALIAS] = ENABLE
+        if sys.platform == "esp32":
+            machine.WDT(timeout=DAY_MS)

@@ -84,7 +84,7 @@ class Player:
         )
         wraps = [it for it in case.faults_of("tick_wrap") if it["at_s"] > log.time_s[-1]]
         sensing = [it for it in case.faults if it.values.get("from_s", 0) > log.time_s[-1]]
-        unreached = len(self._events) + len(wraps) + len(sensing)
+        unreached = len(self._events) + len(wraps) + len(sensing) + int(not is_on[-1])
         cell_v = np.concatenate([it.cell_v for it in truths])
         return Played(outcome, cell_v, truths[-1].soc_pct[-1], unreached)
 
@@ -112,7 +112,7 @@ class Player:
         self._line.boot()
         self._bench.link.restart()
         self._start(None, 0)
-        self._started_s = fault["at_s"] + fault.values.get("for_s", 0)
+        self._started_s = max(self._started_s, fault["at_s"] + fault.values.get("for_s", 0))
         if fault.kind == "power_cut":
             self._bench.runner.restore(self._memories[0])
             self._twin.gauge.restore(self._memories[1])

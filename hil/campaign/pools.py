@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import struct
 import sys
 import warnings
 from collections.abc import Generator
@@ -10,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 
 from firmware.loop import TABLES_FILE
+from firmware.protocol import START
 from hil.campaign.case import Case, Result
 from hil.campaign.judge import Setup, run_case
 from hil.flash import Repl
@@ -29,6 +31,8 @@ def on_a_port(cases: list[Case], setup: Setup) -> Results:
         with Link(port, setup.timeout_s) as link:
             return link.hello().table_hash
 
+    with Link(port, setup.timeout_s) as link:  # a board that stands alone refuses, and is left be
+        link.request(START, struct.pack("<4i", -1, 0, 0, 0))
     first, images = held(), {it.name: make_image(it.cell, it.pack) for it in cases}
     hashes = {name: table_hash(image) for name, image in images.items()}
     try:

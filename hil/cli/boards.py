@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from bms_core.fixed import ONE
 from bms_core.tables import unpack_image
 from hil import flash as flashing
 from hil import targets
@@ -57,8 +58,9 @@ def flash(
         image = load_image(tables)
     else:
         raise InputError("Give either --cell, with any pack flags, or --tables alone.")
-    series = unpack_image(image)[0].series
-    config = flashing.read_config(config_path, series) if config_path else None
+    settings = unpack_image(image)[0]
+    most_a = settings.max_discharge_rate / ONE * settings.capacity_mah / 1000
+    config = flashing.read_config(config_path, settings.series, most_a) if config_path else None
     with progress("Flashing", 1) as advance:
         done = flashing.flash(port, image, engine, timeout_s, keep_main, force, advance, config)
     say(f"{port}: {done.size_bytes} bytes of {done.engine} verified, tables {done.table_hash}.")

@@ -1,5 +1,6 @@
 """A board's TOML configuration, checked and turned into what firmware.standalone takes."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,8 @@ from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
 
 VERSION = 1
+_LONGEST_WATCHDOG_MS = 8388  # on a Pico
+_SHUNT_RANGES_V = {"ina226": 0.08192, "ina228": 0.16384}
 Config = dict[str, Any]
 
 
@@ -29,12 +32,12 @@ class _Pins:
         return self.take(table, key) if table.has(key) else None
 
 
-def read_config(path: StrPath, series: int = 1) -> Config:
-    """`series` is the pack's, which the cell taps must match."""
+def read_config(path: StrPath, series: int = 1, most_a: float = 0) -> Config:
+    """`series` is the pack's, which the taps must match, and `most_a` its current limit."""
     top, pins = read_toml(Path(path)), _Pins()
     top.check_version(VERSION, default=VERSION)
     period_ms = round(top.within("period_ms", 20, 1000, 100))
-    watchdog_ms = round(top.within("watchdog_ms", 0, 60_000, 8000))
+    watchdog_ms = round(top.within("watchdog_ms", 0, _LONGEST_WATCHDOG_MS, 8000))
     if 0 < watchdog_ms < 3 * period_ms + 1000:
         raise top.error("watchdog_ms", "must be 0, or a second more than three periods.")
     reference_v = top.number("adc_reference_v", 3.3, above=0)
@@ -46,7 +49,11 @@ def read_config(path: StrPath, series: int = 1) -> Config:
         }
 
     cells = top.tables("cells")
-    config: Config = {"period_ms": period_ms, "watchdog_ms": watchdog_ms}
+    config: Config = {
+        "period_ms": period_ms,
+        "watchdog_ms": watchdog_ms,
+        "adc_reference_v": reference_v,
+    }
     config["taps"] = [divider(it) for it in cells]
     config["outputs"] = [pins.optional(top, key) for key in ("discharge_pin", "charge_pin")]
     config["outputs"] += [pins.optional(it, "balance_pin") for it in cells]
@@ -64,6 +71,11 @@ def read_config(path: StrPath, series: int = 1) -> Config:
         }
     top.refuse_the_rest()
     _check(path, config, series)
+    if (range_a := _range_a(config)) < most_a:
+        warn(
+            f"{path}: its sensor ends at {range_a:.3g} A, and the pack's limit is {most_a:.3g} A. "
+            "More is a sensor fault."
+        )
     return config
 
 
@@ -83,13 +95,21 @@ def _check(path: StrPath, config: Config, series: int) -> None:
         warn(f"{path}: with no [ntc], 25 °C is assumed and no temperature is guarded.")
 
 
+def _range_a(config: Config) -> float:
+    if ina := config.get("ina"):
+        return float(_SHUNT_RANGES_V[ina["chip"]] / abs(ina["shunt_ohm"]))
+    if not (hall := config.get("current")):
+        return math.inf
+    return float(max(hall["full_scale"] * (end - hall["zero_share"]) for end in (0, 1)))
+
+
 def _sign(table: Fields) -> int:
     return -1 if table.boolean("reversed", False) else 1
 
 
 def _ina(table: Fields, pins: _Pins) -> Config:
     return {
-        "chip": table.choice("chip", ("ina226", "ina228")),
+        "chip": table.choice("chip", _SHUNT_RANGES_V),
         "i2c": table.whole_number("i2c", 0),
         "sda": pins.take(table, "sda"),
         "scl": pins.take(table, "scl"),

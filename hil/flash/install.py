@@ -14,6 +14,7 @@ from lookup_tables.tables import table_hash
 MAIN = b"# Written by bms flash.\nimport firmware\n\nfirmware.main()\n"
 _MANIFEST = "cellgauge.files"  # lists what is ours; written first, so a cut-off flash is ours too
 _CONFIG_FILE = "bms_config.py"
+_TRY_PINS = "import bms_config, firmware.standalone.station as it; it.try_pins(bms_config.CONFIG)"
 # Any of these would hide our modules, or be hidden by them.
 _CLAIMED = (
     TABLES_FILE, _CONFIG_FILE,
@@ -66,6 +67,13 @@ def flash(
                 if candidate == candidates[-1]:
                     raise
                 warn(f"{error} So it gets a slower form than {candidate}.")
+        if config:
+            try:
+                repl.run(_TRY_PINS)
+            except BoardError as error:
+                raise InputError(
+                    f"{error} Check the pins and buses in the configuration."
+                ) from None
         if not keep_main:
             repl.write("main.py", MAIN)
     if not keep_main:

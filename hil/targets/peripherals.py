@@ -48,7 +48,8 @@ class ADC:
 
 class I2C:
     def __init__(self, bus: int, sda: Pin, scl: Pin, freq: int) -> None:
-        pass
+        if (sda.number % 4, scl.number % 4) != (2 * bus, 2 * bus + 1):  # as on a Pico
+            raise ValueError("bad SDA or SCL pin")
 
     def readfrom_mem(self, address: int, register: int, length: int) -> bytes:
         return ask("read", address, register, length).to_bytes(length, "big")

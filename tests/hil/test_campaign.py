@@ -157,6 +157,7 @@ def test_logs_on_a_port_whose_own_tables_come_back(tmp_path, panasonic, a123):
 @pytest.mark.parametrize(
     ("matrix", "reason"),
     [
+        ('faults = ["dark"]', "before one of its faults was due"),
         ('faults = ["late"]', "before one of its faults was due"),
         ('limits.flags = ["over_voltage"]', "never raised"),
         ("limits.settle_s = 1000", "nothing was scored"),
@@ -169,6 +170,7 @@ def test_logs_on_a_port_whose_own_tables_come_back(tmp_path, panasonic, a123):
 )
 def test_a_case_does_not_pass_by_default(tmp_path, matrix, reason):
     faults = 'faults.late = {kind = "reset", at_s = 999}\n'
+    faults += 'faults.dark = {kind = "power_cut", at_s = 99, for_s = 999}\n'
     faults += 'faults.gone = {kind = "unplug", at_s = 9, for_real_s = 99}'
     (tmp_path / "a.toml").write_text(
         f'{faults}\n[[matrix]]\nname = "a"\nduration_s = 300\n{matrix}'

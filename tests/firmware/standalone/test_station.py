@@ -1,17 +1,19 @@
 """The stand-alone firmware on real MicroPython, wired to register-level sensors and the plant."""
 
+import runpy
 import subprocess
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from bms_core import OVER_TEMPERATURE, SENSOR_FAULT
 from firmware.protocol import START, WATCH
-from hil.flash import flash, read_config
+from hil.flash import Repl, flash, read_config
 from hil.link import Link
 from hil.monitor import watch
 from hil.plant import Conditions, Sensors, drive
@@ -20,7 +22,7 @@ from hil.replay import replay
 from hil.run import Runner
 from hil.targets import Emulator
 from hil.vehicle import load_vehicle
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.logs import read_log
 from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image
@@ -152,19 +154,68 @@ def test_cell_taps_drive_the_balancing_pins(bench_for):
         assert (wiring.levels[18], wiring.levels[19]) == (1, 0)
 
 
-def test_mpremote_reaches_the_repl_with_the_outputs_off_and_the_watchdog_held_back(bench_for):
+def test_mpremote_reaches_the_repl_with_the_outputs_off(bench_for):
     with bench_for(PICO, modelled(CELL, held((1, 100)), 50)[0]) as (board, wiring):
         wiring.run_until(5)
         command = [sys.executable, "-m", "mpremote", "connect", board.port, "eval", "6 * 7"]
         assert subprocess.check_output(command, text=True).strip() == "42"
         assert wiring.levels == {DISCHARGE_PIN: 0, CHARGE_PIN: 0}
-        board.power_off()  # as the watchdog would
-        wiring.cut_power()
-        board.power_on()
-        wiring.run_until(60)
-        assert wiring.watchdog_due_ms is None
-        wiring.run_until(70)
-        assert wiring.watchdog_due_ms is not None
+        with Repl(board.port):
+            pass
+        wiring.run_until(30)
+        assert (wiring.levels[DISCHARGE_PIN], wiring.watchdog_bites) == (1, 0)
+
+
+@pytest.mark.parametrize(("chip", "address"), [("RP2040", 0x4005B000), ("RP2350", 0x400DB000)])
+def test_ctrl_c_stops_a_picos_watchdog(monkeypatch, chip, address):
+    machine = SimpleNamespace(WDT=lambda timeout: "running", mem32={})
+    monkeypatch.setitem(sys.modules, "machine", machine)
+    monkeypatch.setattr(
+        sys.implementation, "_machine", f"Raspberry Pi Pico with {chip}", raising=False
+    )
+    watchdog = runpy.run_module("firmware.standalone.watchdog")["Watchdog"](8000)
+    watchdog.feed()
+    watchdog.stand_down()
+    assert machine.mem32 == {address: 1 << 30}
+
+
+def test_a_pin_that_cannot_do_its_job_is_found_by_flashing(bench_for):
+    log = modelled(CELL, held((1, 10)))[0]
+    with (
+        pytest.raises(InputError, match=r"bad SDA.*Check the pins"),
+        bench_for(PICO.replace("sda = 4", "sda = 6"), log),
+    ):
+        pass
+
+
+def test_a_campaign_leaves_it_alone(bench_for, tmp_path):
+    with bench_for(PICO, modelled(CELL, held((1, 100)), 50)[0]) as (board, wiring):
+        wiring.run_until(5)
+        assert "runs stand-alone" in refused(
+            "campaign", "standard", "--port", board.port, "-o", tmp_path
+        )
+        assert heard(board, wiring, 10)[-1].saved_state == "none"  # so it never restarted
+
+
+def test_a_shunt_that_ends_below_the_packs_limit_gets_a_warning():
+    with pytest.warns(InputWarning, match="ends at 41 A"):
+        read_config(PICO_PATH, most_a=50)
+
+
+@pytest.mark.parametrize(
+    ("before_ms", "after_ms", "restarts"),
+    [(5000, 300, 1), (7 * 86_400_000, 300, 1), (2**30 - 200, 100, 0)],
+)
+def test_the_monitor_tells_a_restart_from_a_wrap(before_ms, after_ms, restarts):
+    frames = [
+        (it, np.array([ms, *[0] * 29], "<i4").tobytes())
+        for it, ms in enumerate((before_ms, after_ms))
+    ]
+    snapshots = watch(
+        SimpleNamespace(request=lambda _: None, telemetry=lambda _: frames, timeout_s=9)
+    )
+    last = [next(snapshots) for _ in frames][-1]
+    assert (last.restarts, last.time_s) == (restarts, 0.3)
 
 
 UART = "[uart]\nid = 0\ntx = 0\nrx = 1\n"

@@ -112,12 +112,12 @@ def test_writes_keep_to_their_budget_even_through_restarts():
     def generation():
         return max(int.from_bytes(Path(it).read_bytes()[12:16], "little") for it in STATE_FILES)
 
-    for _ in range(24):  # a day, with a restart each hour and a SOC that never rests
+    for _ in range(24):  # trips of five minutes, with a SOC that never rests
         gauge, keeper = booted()
-        for minute in range(60):
-            gauge.reset(80_000 * (minute % 2))
-            keeper.tend(60_000)
-    assert 200 < generation() <= store.MOST_IN_HAND + 24 * 6
+        for step in range(30):
+            gauge.reset(80_000 * (step % 2))
+            keeper.tend(10_000)
+    assert 200 < generation() <= store.MOST_IN_HAND + 24 * 5
 
 
 def test_a_disk_that_is_full_stops_nothing():
