@@ -64,7 +64,15 @@ LONGEST_STALE_MS = 5000
 
 
 @hot
-def take_reading(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
+def enter(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
+    """The only way in, since on a board each one holds a copy of all the code that it calls."""
+    if g.is_scratch:
+        return _charge_from_full_mah(g, words, g.reading.current_ma)
+    return _take_reading(g, out, words, cell_mv)
+
+
+@hot
+def _take_reading(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
     dt_ms = clamp(g.reading.dt_ms, 0, LONGEST_STEP_MS)
     if dt_ms > LONGEST_MEAN_MS // 2 and g.step.pending_ms:
         pending_ms = g.step.pending_ms
@@ -208,7 +216,7 @@ def _raise_flags(g: State, out: "Ints") -> None:
 
 
 @hot
-def charge_from_full_mah(scratch: State, words: "Words", current_ma: int) -> int:
+def _charge_from_full_mah(scratch: State, words: "Words", current_ma: int) -> int:
     """What a full pack gives at a steady current. It overwrites the load and the reserve."""
     t = scratch.settings
     load = scratch.load

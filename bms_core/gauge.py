@@ -3,7 +3,7 @@
 from array import array
 
 from bms_core.cells import MOST_CELLS
-from bms_core.cycle import charge_from_full_mah, take_reading
+from bms_core.cycle import enter
 from bms_core.estimator import FADE, SOC
 from bms_core.fixed import ONE
 from bms_core.outputs import (
@@ -90,7 +90,11 @@ class Gauge:
         state.reading.temperature_dc = temperature_dc
         state.reading.speed_mm_s = speed_mm_s
         state.reading.current_ua = current_ua
-        return take_reading(state, self.outputs, self._words, self.cell_mv)
+        return self._enter(state)
+
+    def _enter(self, state: State) -> int:
+        # Apart from `step`, whose frame would otherwise be too large for MicroPython's stack.
+        return enter(state, self.outputs, self._words, self.cell_mv)
 
     def memory(self) -> "array[int]":
         """What is worth keeping over a restart, as MEMORY_INTS integers. See docs/formats.md."""
@@ -142,4 +146,6 @@ class Gauge:
         scratch.sample = self._state.sample
         scratch.estimate = self._state.estimate
         scratch.belief = self._state.belief
-        return charge_from_full_mah(scratch, self._words, current_ma)
+        scratch.is_scratch = 1
+        scratch.reading.current_ma = current_ma
+        return self._enter(scratch)

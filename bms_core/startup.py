@@ -43,7 +43,7 @@ FIRST_HISTORY_MS = 120_000  # the past is guessed anew each time that the age do
 LAST_HISTORY_MS = 960_000
 LARGEST_STANDBY_RATE = ONE // 32
 FIRST_BISECTIONS = 8
-LATER_BISECTIONS = 5  # more would take the step over its budget
+LATER_BISECTIONS = 4  # more would take the step over its budget
 FADE_SIGMA = 15 * MILLI
 
 

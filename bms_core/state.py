@@ -18,6 +18,7 @@ from bms_core.travel import Travel
 
 class State:
     def __init__(self, settings: Settings) -> None:
+        self.is_scratch = 0  # a copy, made to ask what a full pack would give
         self.has_begun = 0
         self.saved_soc = -1
         self.saved_sigma = 0

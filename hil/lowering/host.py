@@ -8,12 +8,10 @@ import platform
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from bms_core import wide
 from hil.cache import cached_path
@@ -50,17 +48,11 @@ def compiled_core() -> ModuleType:
     library, core = ctypes.CDLL(str(path)), ModuleType("bms_core")
     program.module.body = [it for it in program.module.body if it not in program.hot.values()]
     exec(program.source(), vars(core))
-    for name in ("take_reading", "charge_from_full_mah"):
-        setattr(core, name, _on_arrays(library[PREFIX + name], program.item_bytes[name]))
+    enter = library[f"{PREFIX}enter"]
+    enter.argtypes = [ctypes.c_void_p] * 4
+    vars(core)["enter"] = lambda *arrays: enter(*[it.buffer_info()[0] for it in arrays])
     vars(core)["crc16"] = wide.crc16
     return core
-
-
-def _on_arrays(function: Any, item_bytes: dict[str, int]) -> Callable[..., int]:  # noqa: ANN401
-    function.argtypes = [ctypes.c_void_p if it else ctypes.c_int32 for it in item_bytes.values()]
-    return lambda *given: function(
-        *[it if type(it) is int else it.buffer_info()[0] for it in given]
-    )
 
 
 def python_core() -> ModuleType:

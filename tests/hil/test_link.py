@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -175,7 +175,13 @@ def test_no_emulator_outlives_its_command(tmp_path, command, by):
         "env": os.environ | {"TMPDIR": str(tmp_path / "temp")},
         "text": True,
     }
-    with subprocess.Popen([*BMS, *command], stderr=subprocess.PIPE, **options) as run:
+    # A shell's background job, which CI may be, hands down an ignored SIGINT.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with (
+        subprocess.Popen([*BMS, *command], stderr=subprocess.PIPE, **options) as run,
+        ExitStack() as stack,
+    ):
+        stack.callback(run.kill)
         emulators = []
         while not emulators:
             time.sleep(0.1)

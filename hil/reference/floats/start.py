@@ -104,7 +104,7 @@ class Start:
         if is_early and w.has_volts and self._searched_rate > max(2 * load, 0.5):
             self._searched_rate = load
             if self._history_ms or f.innovation < -3 * f.noise - 0.08:
-                self._search(w.volts, clip(self._mean_rate, -1, 1), 5)
+                self._search(w.volts, clip(self._mean_rate, -1, 1), 4)
         if 0 < self._history_ms <= self._age_ms:
             if self._age_ms < 2 * self._history_ms and not self._is_quiet:
                 self._infer_history()

@@ -117,7 +117,7 @@ def test_writes_keep_to_their_budget_even_through_restarts():
         for step in range(30):
             gauge.reset(80_000 * (step % 2))
             keeper.tend(10_000)
-    assert 200 < generation() <= store.MOST_IN_HAND + 24 * 5
+    assert store.MOST_IN_HAND + 24 * 4 <= generation() <= store.MOST_IN_HAND + 24 * 5
 
 
 def test_a_disk_that_is_full_stops_nothing():
