@@ -12,6 +12,7 @@ from hil.replay import replay
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats, Log
+from lookup_tables.logs.log import each_second
 from lookup_tables.model import simulate
 
 SCENARIOS = ("full", "boot", "offset")
@@ -81,7 +82,7 @@ def _each_second(log: Log, capacity_ah: float) -> Log:
     if len(loaded_s) < 2 or np.ptp(loaded_s) < 60 or log.discharged_ah[-1] <= 0:
         raise InputError(f"{log.name}: to be scored, it must be a discharge of a minute or more.")
     log = log[np.diff(log.time_s, prepend=-np.inf) > 0]
-    edges_s = np.arange(max(log.time_s[0], loaded_s[0] - _LEAD_IN_S), loaded_s[-1])
+    edges_s = each_second(log.name, max(log.time_s[0], loaded_s[0] - _LEAD_IN_S), loaded_s[-1])
 
     def mean(values: Floats) -> Floats:
         # The loaded row that ends a slowly logged soak must not reach back into it.

@@ -11,7 +11,7 @@ import numpy as np
 
 from lookup_tables.errors import InputError
 from lookup_tables.files import decode, read_bytes
-from lookup_tables.logs import Floats
+from lookup_tables.logs import Floats, Reading
 
 
 class Fields:
@@ -123,6 +123,21 @@ class Fields:
         child = type(self)(content, self._file, self._prefix + prefix)
         self._children.append(child)
         return child
+
+    def reading(self) -> Reading:
+        """The keys that say how to read a log."""
+
+        def texts(key: str) -> dict[str, str]:
+            table = self.table(key)
+            return {name: table.text(name) for name in table.names()} if table else {}
+
+        temperature_c, gap_s = self.optional_number("temperature_c"), self.optional_number("gap_s")
+        part, sign = (self.text(key, "") or None for key in ("part", "sign"))
+        columns, units = texts("columns"), texts("units")
+        try:
+            return Reading(temperature_c, part, columns, units, sign, gap_s)
+        except InputError as error:
+            raise InputError(f"{self._file}: {self._prefix.rstrip('.')}: {error}") from None
 
     def check_version(self, newest: int, default: int | None = None) -> None:
         version = self.whole_number("version", default)

@@ -11,6 +11,7 @@ from lookup_tables.errors import InputError
 
 StrPath = str | os.PathLike[str]
 
+LARGEST_FILE_BYTES = 2_000_000_000
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _MARKED_ENCODINGS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -18,9 +19,16 @@ _MARKED_ENCODINGS = (
 )
 
 
+def too_large(path: Path) -> InputError:
+    return InputError(f"{path}: it holds over {LARGEST_FILE_BYTES / 1e9:g} GB. Split it.")
+
+
 def read_bytes(path: Path) -> bytes:
     try:
-        content = path.read_bytes()
+        if path.stat().st_size > LARGEST_FILE_BYTES:
+            raise too_large(path)
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE_BYTES)  # a device or a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
     if not content:

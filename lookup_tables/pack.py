@@ -2,10 +2,15 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from lookup_tables.errors import InputError
+from lookup_tables.logs import Log
+
+_OPEN_CONTACTOR_SHARE = 0.55
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,17 @@ class Pack:
 
     def __str__(self) -> str:
         return f"{self.series}s{self.parallel}p"
+
+    def cell_log(self, log: Log) -> Log:
+        """One mean cell's share of the pack's log, less the rows where its contactor was open."""
+        log = log[log.voltage_v > _OPEN_CONTACTOR_SHARE * np.percentile(log.voltage_v, 75)]
+        return replace(
+            log,
+            current_a=log.current_a / self.parallel,
+            voltage_v=log.voltage_v / self.series,
+            charge_ah=None if log.charge_ah is None else log.charge_ah / self.parallel,
+            cell_v=None,
+        )
 
     @classmethod
     def parse(cls, text: str) -> Self:

@@ -118,7 +118,7 @@ def _logs(table: Fields, folder: Path) -> dict[str, Log]:
         if not names:
             raise table.error("logs", f"has {pattern!r}, which matches nothing in {folder}.")
         for name in sorted(names):
-            log = read_log(folder / name, temperature_c=table.optional_number("temperature_c"))
+            log = read_log(folder / name, table.reading())
             logs[name if log.name in logs else log.name] = log
     return logs
 

@@ -2,24 +2,27 @@
 
 import signal
 import sys
-import warnings
 from typing import Annotated
 
 import typer
 
 from firmware.version import VERSION
-from hil.cli import boards, campaigns, cells, measures, monitor, runs
-from hil.cli.console import complain
-from lookup_tables.errors import InputError, InputWarning
+from hil.cli import boards, campaigns, cells, identify, logs, measures, monitor, runs
+from hil.cli.console import complain, shown_warnings
+from hil.cli.reading import with_reading_flags
+from lookup_tables.errors import InputError
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
     runs.demo,
-    cells.identify,
+    logs.convert,
+    logs.analyze,
+    identify.identify,
     cells.simulate,
     cells.tables,
+    cells.export,
     runs.replay,
     boards.flash,
     runs.run,
@@ -29,7 +32,7 @@ for command in (
     measures.score,
     measures.benchmark,
 ):
-    app.command()(command)
+    app.command()(with_reading_flags(command))
 
 
 def _print_version(is_asked: bool) -> None:
@@ -50,10 +53,9 @@ def _options(
 def main() -> None:
     # Ending by an exception lets emulators and half-written files be cleared away.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    warnings.simplefilter("always", InputWarning)
-    warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
     try:
-        app(prog_name="bms")
+        with shown_warnings():
+            app(prog_name="bms")
     except InputError as error:
         complain(f"error: {error}")
         sys.exit(BAD_INPUT)

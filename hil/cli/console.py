@@ -1,12 +1,18 @@
 """What the commands print. Users' text is shown as it is, and never drives the terminal."""
 
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from lookup_tables.errors import InputWarning, RepairWarning
+from lookup_tables.sheet import Sheet
+
+_MOST_REPAIRS_SHOWN = 5
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -23,6 +29,26 @@ def complain(text: str) -> None:
     _write(text, sys.stderr)
 
 
+@contextmanager
+def shown_warnings() -> Iterator[None]:
+    """A line for each. A folder of real logs has repairs in most, so the later ones are counted."""
+    repaired = 0
+
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        nonlocal repaired
+        repaired += category is RepairWarning
+        if category is not RepairWarning or repaired <= _MOST_REPAIRS_SHOWN:
+            complain(f"warning: {message}")
+
+    warnings.simplefilter("always", InputWarning)
+    warnings.showwarning = show
+    try:
+        yield
+    finally:
+        if (more := repaired - _MOST_REPAIRS_SHOWN) > 0:
+            complain(f"warning: {more} more of the logs had repairs. bms convert lists a log's.")
+
+
 def say_table(rows: list[list[str]]) -> None:
     """A Markdown table under its first row, with numbers to the right."""
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
@@ -30,6 +56,13 @@ def say_table(rows: list[list[str]]) -> None:
     for first, *rest in (rows[0], rule, *rows[1:]):
         cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
         say(f"| {' | '.join(cells)} |")
+
+
+def say_sheet(sheet: Sheet) -> None:
+    say(f"{sheet.title}. {sheet.note}".strip() + "\n")
+    if sheet.rows:
+        say_table(sheet.texts(sheet.main_columns))
+        say("")
 
 
 @contextmanager

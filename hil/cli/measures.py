@@ -14,9 +14,8 @@ from hil.cli.console import progress, say, say_table
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.targets import Target
 from lookup_tables.cell_file import load_cell
-from lookup_tables.logs import read_log
+from lookup_tables.logs import AS_LOGGED, Reading, read_log
 
-AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 _TEMPERATURE_STEP_C = 5
 _OWN_COLUMNS = {
     "within_3_sigma_pct": "within 3σ, %",
@@ -33,13 +32,13 @@ def score(
         str | None,
         Option("--textbook-cell", metavar="CELL", help="A fit with --rc 1, for a textbook EKF."),
     ] = None,
-    temperature_c: options.Temperature = None,
-    as_json: AsJson = False,
+    reading: Reading = AS_LOGGED,
+    as_json: options.AsJson = False,
 ) -> None:
     """Score the gauge and its rivals on discharges that start from full."""
     cell = load_cell(cell_name)
     textbook_cell = None if textbook_name is None else load_cell(textbook_name)
-    logs = [read_log(path, temperature_c=temperature_c) for path in paths]
+    logs = [read_log(path, reading) for path in paths]
     scores = []
     with progress("Scoring", len(logs)) as advance:
         for log in logs:
@@ -79,7 +78,7 @@ def benchmark(
     cell_name: options.CellName = "panasonic-18650pf",
     engine: options.EngineName = None,
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Measure a step's time and memory, beside the same gauge in floats. Else on cortex-m."""
     where = options.board_of(port, target, engine, Target.CORTEX_M)

@@ -10,7 +10,7 @@ from hil.flash import Engine
 from hil.targets import Target
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
-from lookup_tables.logs import Log, read_log
+from lookup_tables.logs import Log, Reading, read_log
 from lookup_tables.pack import Pack
 
 Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Cycler or vehicle logs.")]
@@ -18,9 +18,8 @@ CellName = Annotated[
     str, Option("--cell", metavar="CELL", help="A shipped cell's name, or a cell file.")
 ]
 Folder = Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for results.")]
-Temperature = Annotated[
-    float | None, Option("--temperature", metavar="DEGC", help="For logs that record none.")
-]
+OutputFile = Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")]
+AsJson = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 StartSoc = Annotated[
     float | None, Option("--soc", metavar="PCT", help="A saved SOC to start from, if there is one.")
 ]
@@ -66,7 +65,7 @@ def pack_of(
     return replace(pack, offset_a=offset_a, bleed_a=bleed_a, wh_per_km=wh_per_km)
 
 
-def read_logs(paths: list[Path], folder: Path, temperature_c: float | None) -> dict[Path, Log]:
+def read_logs(paths: list[Path], folder: Path, reading: Reading) -> dict[Path, Log]:
     """Each log by the path of its result. All are read first, so a bad one stops all output."""
     claimed: dict[str, Path] = {}
     for path in paths:
@@ -76,5 +75,5 @@ def read_logs(paths: list[Path], folder: Path, temperature_c: float | None) -> d
         claimed[path.stem.casefold()] = path
     results = [folder / f"{path.stem}.csv" for path in paths]
     refuse_to_overwrite(results, paths)
-    logs = [read_log(path, temperature_c=temperature_c) for path in paths]
+    logs = [read_log(path, reading) for path in paths]
     return dict(zip(results, logs, strict=True))

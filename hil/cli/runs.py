@@ -23,7 +23,7 @@ from hil.vehicle import load_vehicle
 from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
-from lookup_tables.logs import write_log
+from lookup_tables.logs import AS_LOGGED, Reading, write_log
 
 CHECK_FAILED = 1
 DEMO_VEHICLE = "leaf-30"
@@ -37,14 +37,14 @@ def replay(
     layout: options.Layout = None,
     soc_pct: options.StartSoc = None,
     carry: options.Carry = False,
-    temperature_c: options.Temperature = None,
+    reading: Reading = AS_LOGGED,
     offset_a: options.Offset = None,
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
 ) -> None:
     """Run the fixed-point gauge on logs, in this process."""
     replayer = Replayer(load_cell(cell_name), options.pack_of(layout, offset_a, bleed_a, wh_per_km))
-    logs = options.read_logs(paths, folder, temperature_c)
+    logs = options.read_logs(paths, folder, reading)
     with progress("Replaying", sum(map(len, logs.values()))) as advance:
         for output, log in logs.items():
             trace = replayer.play(log, soc_pct, carry, advance)
@@ -76,7 +76,7 @@ def run(
         float | None, Option(metavar="POINTS", help="Fail if the SOC error is larger.")
     ] = None,
     carry: options.Carry = False,
-    temperature_c: options.Temperature = None,
+    reading: Reading = AS_LOGGED,
     offset_a: options.Offset = None,
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
@@ -105,13 +105,13 @@ def run(
     if cycle:
         conditions = Conditions(
             Conditions.start_soc_pct if true_soc_pct is None else true_soc_pct,
-            Conditions.ambient_c if temperature_c is None else temperature_c,
+            Conditions.ambient_c if reading.temperature_c is None else reading.temperature_c,
         )
         simulated = drive(vehicle, cycle, cell, pack, conditions)
         logs = {folder / f"{simulated.log.name}.csv": simulated.log}
         truths: list[Truth | None] = [truth_of_drive(simulated)]
     else:
-        logs = options.read_logs(paths or [], folder, temperature_c)
+        logs = options.read_logs(paths or [], folder, reading)
         refuse_to_overwrite([report], paths or [])
         truths = [truth_of(log, cell, pack, true_soc_pct) for log in logs.values()]
 

@@ -1,4 +1,4 @@
-"""One HTML page, which needs no network, that says how a run went."""
+"""HTML pages, which need no network: how a run went, and what a fit or a test showed."""
 
 from hil.report.page import write_report
 

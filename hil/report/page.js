@@ -1,5 +1,3 @@
-"use strict";
-
 const BLUE = "#0b62c4", INK = "#1c2430", ORANGE = "#d9730d", SHADE = "rgba(11, 98, 196, 0.15)";
 const GAP = 0.04;
 
@@ -34,13 +32,10 @@ function errorReach(series) {
   return errors.reduce((most, it) => Math.max(most, Math.abs(it)), band[Math.floor(0.97 * band.length)]);
 }
 
-function draw(element) {
-  const series = JSON.parse(element.nextElementSibling.textContent);
+function draw(element, series) {
   const panels = panelsOf(series), x = decoded(series.minutes), traces = [];
   const unit = (1 - GAP * panels.length) / panels.reduce((sum, panel) => sum + panel[1], 0);
   const layout = {
-    margin: { l: 60, r: 10, t: 20, b: 50 },
-    font: { family: "system-ui, sans-serif", color: INK },
     hovermode: "x unified",
     xaxis: { title: { text: "Time, minutes" }, anchor: `y${panels.length}`, hoverformat: ".2f", zeroline: false },
   };
@@ -57,15 +52,7 @@ function draw(element) {
     top = domain[0] - GAP;
   });
   layout.yaxis2.range = [-1.1, 1.1].map((it) => it * errorReach(series));
-  const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
-  Plotly.newPlot(element, traces, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+  plot(element, traces, layout);
 }
 
-// A report may hold many logs, so each is drawn once it comes near the screen.
-const watcher = new IntersectionObserver((entries) => {
-  for (const entry of entries.filter((it) => it.isIntersecting)) {
-    watcher.unobserve(entry.target);
-    draw(entry.target);
-  }
-}, { rootMargin: "1500px" });
-document.querySelectorAll(".plot").forEach((element) => watcher.observe(element));
+whenNear(".plot", draw);

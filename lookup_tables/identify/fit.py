@@ -37,6 +37,7 @@ class LogFit:
 class Fit:
     cell: Cell
     logs: list[LogFit]
+    records: list[Record]
 
 
 def identify(
@@ -76,7 +77,7 @@ def identify(
                 break
     cell = replace(cell, pairs=tuple(sorted(cell.pairs, key=lambda pair: pair.tau_s)))
     cell = replace(cell, noise=measure_noise(cell, records))
-    return Fit(cell, [_log_fit(cell, record) for record in records])
+    return Fit(cell, [_log_fit(cell, record) for record in records], records)
 
 
 def _pruned(step: Step, cell: Cell, records: list[Record], misfit: float) -> Cell:
@@ -125,13 +126,18 @@ def _checked_capacity_ah(sources: list[Source], given_ah: float | None) -> float
         if len(log) < _FEWEST_ROWS or log.time_s[-1] - log.time_s[0] < _FEWEST_ROWS:
             raise InputError(f"{log.name}: too short to fit. Is the file truncated?")
         if not 0.5 < np.median(log.voltage_v) < 6:
-            raise InputError(f"{log.name}: these are not the voltages of one cell, in volts.")
+            raise InputError(
+                f"{log.name}: these are not the voltages of one cell, in volts. "
+                "For a pack, give --pack."
+            )
     widest = max((source.log for source in sources), key=swing_ah)
     seen_ah = swing_ah(widest)
     if seen_ah < 1e-4:
         raise InputError("No current flows in these logs, so there is nothing to fit.")
     if np.corrcoef(widest.discharged_ah, widest.voltage_v + 1e-12 * widest.time_s)[0, 1] > 0.3:
-        raise InputError(f"{widest.name}: voltage rises with discharge. Make discharge positive.")
+        raise InputError(
+            f"{widest.name}: voltage rises with discharge. Make discharge positive, or give --sign."
+        )
     if given_ah is None:
         return seen_ah
     if not 0.8 * seen_ah < given_ah < 1000 * seen_ah:

@@ -2,34 +2,43 @@
 
 import glob
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 from lookup_tables.cell import MAX_PAIRS, Limits
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, NotALogError, warn
 from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
 from lookup_tables.identify.fit import Fit, identify
 from lookup_tables.identify.records import Source
-from lookup_tables.logs import read_log
+from lookup_tables.logs import AS_LOGGED, Reading, read_log
+from lookup_tables.pack import Pack
 
 VERSION = 1
-_LOG_ENDINGS = (".csv", ".mat", ".xlsx")
+# Maccor numbers its files by channel.
+_LOG_ENDING = re.compile(r"\.(csv|tsv|txt|dat|gz|mat|xlsx|parquet|bdf|mp[tr]|ndax?|\d{3})", re.I)
 
 
 @dataclass(frozen=True)
 class Entry:
     path: Path
-    part: str | None = None
-    temperature_c: float | None = None
+    reading: Reading = AS_LOGGED
     start_soc_pct: float | None = None
     weight: float = 1.0
+    may_be_a_note: bool = False  # it was only found in a folder
 
-    def read(self) -> Source:
-        log = read_log(self.path, temperature_c=self.temperature_c, part=self.part)
-        log = replace(log, name=f"{log.name} {self.part}") if self.part else log
-        return Source(log, self.start_soc_pct, self.weight)
+    def read(self, pack: Pack | None = None) -> Source | None:
+        try:
+            log = read_log(self.path, self.reading)
+        except NotALogError:
+            if not self.may_be_a_note:
+                raise
+            warn(f"{self.path}: not a log, so it is left out.")
+            return None
+        log = replace(log, name=f"{log.name} {self.reading.part}") if self.reading.part else log
+        return Source(pack.cell_log(log) if pack else log, self.start_soc_pct, self.weight)
 
 
 @dataclass(frozen=True)
@@ -40,39 +49,44 @@ class Recipe:
     pairs: int = MAX_PAIRS
     limits: dict[str, float] = field(default_factory=dict)
     credit: str = ""
+    pack: Pack | None = None  # if the logs are a pack's
+
+    def read(self, on_step: Callable[[], None] = lambda: None) -> list[Source]:
+        sources = []
+        for entry in self.entries:
+            if source := entry.read(self.pack):
+                sources.append(source)
+            on_step()
+        if not sources:
+            raise InputError(f"{self.entries[0].path.parent}: there is no log in it.")
+        return sources
 
     def fit(self, on_step: Callable[[], None] = lambda: None) -> Fit:
         """Read the logs and fit them, calling `on_step` after each log and each round."""
-        sources = []
-        for entry in self.entries:
-            sources.append(entry.read())
-            on_step()
-        fit = identify(sources, self.capacity_ah, self.pairs, self.limits, on_step)
+        fit = identify(self.read(on_step), self.capacity_ah, self.pairs, self.limits, on_step)
         return replace(fit, cell=replace(fit.cell, name=self.name, credit=self.credit))
 
 
-def recipe_for(paths: list[Path], name: str, temperature_c: float | None = None) -> Recipe:
+def recipe_for(paths: list[Path], name: str, reading: Reading = AS_LOGGED) -> Recipe:
     """The recipe in one .toml file, or else one that lists these logs and folders of logs."""
     if any(path.suffix.lower() == ".toml" for path in paths):
         if len(paths) > 1:
             raise InputError("A recipe lists its own logs, so give it alone.")
         recipe = read_recipe(paths[0])
     else:
-        recipe = Recipe(name, [Entry(file) for path in paths for file in _files_in(path)])
-    entries = [
-        replace(it, temperature_c=temperature_c) if it.temperature_c is None else it
-        for it in recipe.entries
-    ]
+        recipe = Recipe(name, [entry for path in paths for entry in _entries_at(path)])
+    entries = [replace(it, reading=it.reading.over(reading)) for it in recipe.entries]
     return replace(recipe, entries=entries)
 
 
-def _files_in(path: Path) -> list[Path]:
+def _entries_at(path: Path) -> list[Entry]:
+    """A log, or the logs in a folder."""
     if not path.is_dir():
-        return [path]
-    files = sorted(it for it in path.glob("[!.]*") if it.suffix.lower() in _LOG_ENDINGS)
+        return [Entry(path)]
+    files = sorted(it for it in path.glob("[!.~]*") if _LOG_ENDING.fullmatch(it.suffix))
     if not files:
-        raise InputError(f"{path}: no file in this folder ends in {', '.join(_LOG_ENDINGS)}.")
-    return files
+        raise InputError(f"{path}: no file in this folder ends like a log. Name the files.")
+    return [Entry(it, may_be_a_note=it.suffix.lower() == ".txt") for it in files]
 
 
 def read_recipe(path: StrPath) -> Recipe:
@@ -89,6 +103,7 @@ def read_recipe(path: StrPath) -> Recipe:
         top.whole_number("rc_pairs", MAX_PAIRS),
         {name: value for name, value in given.items() if value is not None},
         top.text("credit", ""),
+        Pack.parse(top.text("pack")) if top.has("pack") else None,
     )
     top.refuse_the_rest()
     if not recipe.entries:
@@ -102,9 +117,8 @@ def _entries(table: Fields, folder: Path) -> list[Entry]:
     if not names:
         cure = "Set the variable in its folder." if "$" in str(folder) else "Check the folder."
         raise table.error("file", f"matches nothing in {folder}. {cure}")
-    part, temperature_c = table.text("part", "") or None, table.optional_number("temperature_c")
     start_pct = table.optional_number("start_soc_pct")
     if start_pct is not None and not 0 <= start_pct <= 100:
         raise table.error("start_soc_pct", "must be from 0 to 100.")
-    weight = table.optional_number("weight", above=0) or 1.0
-    return [Entry(folder / name, part, temperature_c, start_pct, weight) for name in sorted(names)]
+    reading, weight = table.reading(), table.number("weight", 1, above=0)
+    return [Entry(folder / name, reading, start_pct, weight) for name in sorted(names)]

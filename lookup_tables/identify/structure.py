@@ -13,7 +13,7 @@ COARSE_KNOTS_PCT = np.array([0, 2.5, 5, 10, 15, 20, 30, 40, 55, 70, 85, 95, 100]
 _MOST_TEMPERATURES = 8  # with these, a table image stays under 4 kB
 _CLOSEST_TEMPERATURES_C = 6.0
 BEYOND_TESTS_C = 8.0
-_FIRST_TAUS_S = {0: (), 1: (40.0,), 2: (10.0, 200.0), 3: (4.0, 40.0, 600.0)}
+FIRST_TAUS_S = {0: (), 1: (40.0,), 2: (10.0, 200.0), 3: (4.0, 40.0, 600.0)}
 _ENOUGH_S = 60.0  # of any kind of current, to fit a term to it
 
 
@@ -39,7 +39,7 @@ def first_guess(records: list[Record], capacity_ah: float, pairs: int, limits: L
         np.tile(np.interp(grid.soc_pct, [0, 100], [limits.min_v, limits.max_v]), (len(r_ohm), 1)),
         r_ohm,
         limits,
-        tuple(Pair(tau_s, r_ohm) for tau_s in _FIRST_TAUS_S[pairs]),
+        tuple(Pair(tau_s, r_ohm) for tau_s in FIRST_TAUS_S[pairs]),
         r_ohm if charges else None,
         Saturation(0.4 * capacity_ah, r_ohm, 0.4 * capacity_ah) if spans_currents else None,
         Hysteresis(4.0, np.zeros(grid.shape)) if turns_round else None,

@@ -2,6 +2,16 @@
 
 from lookup_tables.logs.log import Floats, Log
 from lookup_tables.logs.read import read_log
-from lookup_tables.logs.write import write_columns, write_log
+from lookup_tables.logs.reading import AS_LOGGED, Reading
+from lookup_tables.logs.write import write_bdf, write_columns, write_log
 
-__all__ = ["Floats", "Log", "read_log", "write_columns", "write_log"]
+__all__ = [
+    "AS_LOGGED",
+    "Floats",
+    "Log",
+    "Reading",
+    "read_log",
+    "write_bdf",
+    "write_columns",
+    "write_log",
+]

@@ -6,7 +6,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from lookup_tables.errors import InputError
+
 Floats = NDArray[np.float64]
+MOST_RESAMPLED_POINTS = 20_000_000
+
+
+def each_second(name: str, first_s: float, end_s: float) -> Floats:
+    """Times to resample at. One wrong timestamp must not fill the memory."""
+    if end_s - first_s > MOST_RESAMPLED_POINTS:
+        raise InputError(
+            f"{name}: it spans {end_s - first_s:,.0f} s, and at most {MOST_RESAMPLED_POINTS:,} "
+            "can be resampled. Check its time column, or split it."
+        )
+    return np.arange(first_s, end_s)
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,13 @@ class Log:
     def counted_ah(self) -> Floats:
         """Charge taken out since the first row, by integrating the current."""
         return np.cumsum(self.current_a * self.dt_s) / 3600
+
+    @property
+    def power_w(self) -> Floats:
+        """The mean since the row before. Under a steady current, voltage moves along a line."""
+        before_a, before_v = (np.r_[it[0], it[:-1]] for it in (self.current_a, self.voltage_v))
+        is_steady = np.abs(self.current_a - before_a) < 0.1 * np.abs(self.current_a)
+        return self.current_a * np.where(is_steady, (self.voltage_v + before_v) / 2, self.voltage_v)
 
     @property
     def discharged_ah(self) -> Floats:

@@ -1,104 +1,115 @@
 """From a file of any known format to a checked `Log` in our conventions."""
 
-import math
+import gzip
+import io
+import warnings
+import zipfile
+import zlib
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from lookup_tables.errors import InputError, warn
-from lookup_tables.files import StrPath, read_bytes
+from lookup_tables.errors import InputError, RepairWarning, warn
+from lookup_tables.files import LARGEST_FILE_BYTES, StrPath, read_bytes, too_large
+from lookup_tables.logs import binary, counter, sheets, sign
+from lookup_tables.logs.clock import gaps, steady_time_s
+from lookup_tables.logs.header import Table
 from lookup_tables.logs.log import Floats, Log
-from lookup_tables.logs.matlab import read_matlab
-from lookup_tables.logs.table import Table, read_text_table, read_workbook
+from lookup_tables.logs.reading import AS_LOGGED, SIGNS, Reading
+from lookup_tables.logs.units import clock_of, filled, in_our_units
+from lookup_tables.logs.vendors import PROJECT
 
 ROOM_TEMPERATURE_C = 25.0
-_SLOW_STEP_S = 5.0
-_LARGEST_VALUE = 1e12
+_READERS = {
+    b"MATLAB ": binary.read_matlab,
+    b"PAR1": binary.read_parquet,
+    b"NEWARE": binary.read_neware,
+    b"BIO-LOGIC MODULAR FILE": binary.read_biologic,
+    b"PK\x03\x04": sheets.read_workbook,
+}
 
 
-def read_log(path: StrPath, *, temperature_c: float | None = None, part: str | None = None) -> Log:
-    """Read a log, whose format is told by its content.
-
-    `temperature_c` is used where the file records none. `part` picks one of several logs in a
-    MATLAB file.
-    """
-    path = Path(path)
-    if temperature_c is not None and not math.isfinite(temperature_c):
-        raise InputError(f"{path}: {temperature_c} is not a temperature.")
-    content = read_bytes(path)
-    optional = set() if temperature_c is None else {"temperature_c"}
-    if content.startswith(b"MATLAB"):
-        table = read_matlab(path, content, part)
-    elif content.startswith(b"PK\x03\x04"):
-        table = read_workbook(path, content, optional)
+def read_log(
+    path: StrPath,
+    reading: Reading = AS_LOGGED,
+    *,
+    temperature_c: float | None = None,
+    part: str | None = None,
+) -> Log:
+    """Read a log, whose format is told by its content. The keywords override `reading`."""
+    path, reading = Path(path), Reading(temperature_c, part).over(reading)
+    repairs: Counter[str] = Counter()
+    table = filled(path, _read_table(path, reading), repairs)
+    columns, clock = in_our_units(path, table), clock_of(table)
+    time_s = steady_time_s(
+        path, columns[clock], columns.get("step"), clock == "step_time", table.row_numbers, repairs
+    )
+    current_a = sign.discharge_current_a(path, table.vendor, time_s, columns, reading.sign)
+    if table.vendor == PROJECT:
+        charge_ah = (
+            SIGNS.get(reading.sign or "", 1) * columns["counter"] if "counter" in columns else None
+        )
+    elif (charge_ah := counter.counter_ah(time_s, current_a, columns)) is not None:
+        current_a = counter.mean_current_a(time_s, current_a, charge_ah)
+    is_gap = gaps(time_s, reading.gap_s)
+    if charge_ah is None:
+        repairs["gaps, with no charge counted across them (see --gap)"] += len(
+            np.flatnonzero(current_a[is_gap])
+        )
+        current_a = np.where(is_gap, 0, current_a)
     else:
-        table = read_text_table(path, content, optional)
-    _check(path, table)
-
-    columns, sign = table.columns, table.layout.discharge_sign
-    time_s, current_a = columns["time_s"], sign * columns["current_a"]
-    charge_ah = _counter_ah(table)
-    if charge_ah is not None and not table.layout.has_mean_current:
-        current_a = _mean_current_a(time_s, current_a, charge_ah)
-    if "temperature_c" not in columns and temperature_c is None:
+        repairs["gaps, bridged by the file's own counter"] += int(is_gap.sum())
+        current_a = counter.bridged_a(time_s, current_a, charge_ah, is_gap)
+    if notes := [f"{what}: {count:,}" for what, count in repairs.items() if count]:
+        warnings.warn(f"{path}: {'; '.join(notes)}.", RepairWarning, stacklevel=2)
+    if "temperature" not in columns and reading.temperature_c is None:
         warn(f"{path}: no temperature is logged, so 25 °C is assumed. Give --temperature.")
-    ambient_c = ROOM_TEMPERATURE_C if temperature_c is None else temperature_c
+    ambient_c = ROOM_TEMPERATURE_C if reading.temperature_c is None else reading.temperature_c
     return Log(
         path.stem,
         time_s,
-        current_a,
-        columns["voltage_v"],
-        columns.get("temperature_c", np.full(len(time_s), float(ambient_c))),
+        current_a + 0.0,  # no negative zeros
+        columns["voltage"],
+        columns.get("temperature", np.full(len(time_s), float(ambient_c))),
         charge_ah,
-        columns.get("speed_kmh"),
+        columns.get("speed"),
         _cell_voltages(path, columns),
     )
 
 
-def _check(path: Path, table: Table) -> None:
-    if not len(table.row_numbers):
-        raise InputError(f"{path}: there is a header but no data. Is the file truncated?")
-    for quantity, values in table.columns.items():
-        for row in np.flatnonzero(~(np.abs(values) < _LARGEST_VALUE))[:1]:
-            raise InputError(
-                f"{path}, row {table.row_numbers[row]:.0f}: {quantity} is {values[row]}, "
-                "which is no measurement. Remove the row."
+def _read_table(path: Path, reading: Reading) -> Table:
+    content = read_bytes(path)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(LARGEST_FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{path}: this gzip file is truncated or damaged.") from None
+    size = len(content)
+    reader = next(
+        (it for mark, it in _READERS.items() if content.startswith(mark)), sheets.read_text
+    )
+    if reader is sheets.read_workbook:
+        with suppress(zipfile.BadZipFile, OSError, ValueError):  # the reader says so
+            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            size = sum(it.file_size for it in members)
+            reader = (
+                binary.read_neware
+                if any(it.filename.endswith(".ndc") for it in members)
+                else reader
             )
-    time_s = table.columns["time_s"]
-    for row in np.flatnonzero(np.diff(time_s) < 0)[:1] + 1:
-        raise InputError(
-            f"{path}, row {table.row_numbers[row]:.0f}: time goes back from {time_s[row - 1]:g} s "
-            f"to {time_s[row]:g} s. Split the file there."
-        )
-
-
-def _counter_ah(table: Table) -> Floats | None:
-    columns = table.columns
-    if "charge_ah" in columns:
-        return table.layout.discharge_sign * columns["charge_ah"]
-    if "charged_ah" in columns and "discharged_ah" in columns:
-        return _unreset(columns["discharged_ah"]) - _unreset(columns["charged_ah"])
-    return None
-
-
-def _unreset(counter_ah: Floats) -> Floats:
-    """A one-way counter as if it had never been zeroed between cycles."""
-    step_ah = np.diff(counter_ah, prepend=counter_ah[0])
-    was_reset = counter_ah < -step_ah
-    return np.cumsum(np.where(was_reset, counter_ah, step_ah))
-
-
-def _mean_current_a(time_s: Floats, reading_a: Floats, charge_ah: Floats) -> Floats:
-    """One reading says little about a long step, so the counter gives that step's mean."""
-    dt_s = np.diff(time_s, prepend=time_s[0])
-    step_as = 3600 * np.diff(charge_ah, prepend=charge_ah[0])
-    return np.divide(step_as, dt_s, out=reading_a.copy(), where=dt_s > _SLOW_STEP_S)
+    if size > LARGEST_FILE_BYTES:
+        raise too_large(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: the old Excel format is not read. Save it as .xlsx or CSV.")
+    return reader(path, content, reading)
 
 
 def _cell_voltages(path: Path, columns: dict[str, Floats]) -> Floats | None:
     count = sum(name.startswith("cell") for name in columns)
-    names = [f"cell{number}_v" for number in range(1, count + 1)]
+    names = [f"cell{number}" for number in range(1, count + 1)]
     for name in names:
         if name not in columns:
-            raise InputError(f"{path}: no column for {name}. Number the cells from 1, no gaps.")
+            raise InputError(f"{path}: no column for {name}_v. Number the cells from 1, no gaps.")
     return np.column_stack([columns[name] for name in names]) if names else None

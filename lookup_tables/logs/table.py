@@ -1,132 +1,133 @@
-"""One reader for every table of measurements: delimited text and Excel sheets."""
+"""One reader for every table of text, be it a delimited file or a workbook's sheets."""
 
-import csv
-import io
-import zipfile
-from array import array
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
-from lookup_tables.errors import InputError
-from lookup_tables.files import decode
-from lookup_tables.logs.layouts import LAYOUTS, PROJECT, Layout, implied_header
+from lookup_tables.errors import InputError, NotALogError
+from lookup_tables.logs import values
+from lookup_tables.logs.header import CLOCKS, Header, Table
+from lookup_tables.logs.headings import Column
 from lookup_tables.logs.log import Floats
+from lookup_tables.logs.reading import Reading
+from lookup_tables.logs.vendors import PROJECT_COLUMNS, implied_header
 
-_HEADER_SEARCH_ROWS = 200
-_DELIMITERS = ",;\t|"
-
-
-@dataclass(frozen=True)
-class Table:
-    """Columns by quantity, still in the file's own sign."""
-
-    layout: Layout
-    columns: dict[str, Floats]
-    row_numbers: Floats  # as an editor shows them, for messages
+MOST_ROWS = 50_000_000
+_HEADER_SEARCH_ROWS = 1000
+_MOST_COLUMNS = 2000
+_ROWS_AT_ONCE = 20_000
+Rows = Iterator[list[str]]
 
 
-@dataclass(frozen=True)
-class _Header:
-    layout: Layout
-    columns: dict[str, list[int]]
-    rows_before_data: int
-
-    @property
-    def missing(self) -> list[str]:
-        return [name for name in self.layout.required if name not in self.columns]
-
-
-def read_text_table(path: Path, content: bytes, optional: set[str]) -> Table:
-    lines = decode(content).split("\n")
-    readings = (_split(path, lines, delimiter) for delimiter in _DELIMITERS)
-    return _read_best(path, readings, optional)
-
-
-def read_workbook(path: Path, content: bytes, optional: set[str]) -> Table:
-    import openpyxl  # slow to import, and seldom needed
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        sheets = (
-            (["" if cell is None else str(cell) for cell in row] for row in sheet.values)
-            for sheet in book.worksheets
-        )
-        return _read_best(path, sheets, optional)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError):
-        raise InputError(f"{path}: not a whole Excel workbook. Export it again.") from None
-
-
-def _split(path: Path, lines: list[str], delimiter: str) -> Iterator[list[str]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        yield from reader
-    except csv.Error:
-        raise InputError(f"{path}, row {reader.line_num}: not a table of text.") from None
-
-
-def _read_best(path: Path, readings: Iterable[Iterator[list[str]]], optional: set[str]) -> Table:
-    """Take the first way to read the file (a delimiter, a sheet) that shows a complete header."""
-    nearest = _Header(PROJECT, {}, 0)
-    for rows in readings:
+def read_table(path: Path, ways: Iterable[Rows], reading: Reading) -> Table:
+    """Take the first way to read the file (a delimiter, a sheet) that shows a whole header."""
+    nearest: tuple[int, Header] | None = None
+    for rows in ways:
         top = list(islice(rows, _HEADER_SEARCH_ROWS))
-        for header in _candidate_headers(top):
-            if set(header.missing) <= optional:
-                return _parse(path, header, chain(top[header.rows_before_data :], rows))
-            if len(header.columns) > len(nearest.columns):
-                nearest = header
-    if not nearest.columns:
-        raise InputError(
-            f"{path}: no header that we know. A CSV needs the columns {','.join(PROJECT.required)}."
-        )
-    cure = "Add it, or give --temperature." if nearest.missing == ["temperature_c"] else "Add it."
-    raise InputError(
-        f"{path}, row {nearest.rows_before_data}: no column for {', '.join(nearest.missing)} "
-        f"in this {nearest.layout.name} header. {cure}"
+        for number, header in _candidates(top, reading):
+            if not header.missing:
+                while number < len(top) and not "".join(top[number]).strip():
+                    number += 1
+                number += number < len(top) and header.take_units(top[number])
+                return _gathered(path, header, enumerate(chain(top[number:], rows), number + 1))
+            if header.likeness > (nearest[1].likeness if nearest else 1):
+                nearest = number, header
+    if nearest:
+        raise InputError(f"{path}, row {nearest[0]}: {nearest[1].complaint()}")
+    raise NotALogError(
+        f"{path}: no header that we know. Give it the columns {','.join(PROJECT_COLUMNS)}, "
+        "or name its own with --column time=HEADING and so on."
     )
 
 
-def _candidate_headers(rows: list[list[str]]) -> Iterator[_Header]:
-    for index, row in enumerate(rows):
-        implied = implied_header(row)
-        for layout in LAYOUTS:
-            yield _Header(layout, layout.columns(implied or row), index if implied else index + 1)
+def _candidates(top: list[list[str]], reading: Reading) -> Iterator[tuple[int, Header]]:
+    """Each with the count of rows before its data."""
+    for index, row in enumerate(top):
+        if implied := implied_header(row):
+            yield index, Header(implied, reading)
+        elif (
+            2 <= len(row) <= _MOST_COLUMNS
+            and sum(it.strip()[:1].isdigit() for it in row) < len(row) / 2
+        ):
+            yield index + 1, Header(row, reading)
 
 
-def _parse(path: Path, header: _Header, rows: Iterator[list[str]]) -> Table:
-    for quantity, claims in header.columns.items():
-        if len(claims) > 1:
-            raise InputError(f"{path}: {len(claims)} columns are named {quantity}. Keep one.")
-    places = {quantity: claims[0] for quantity, claims in header.columns.items()}
-    indices = list(places.values())
-    values, numbers = array("d"), array("d")
-    width = 0
-    for number, row in enumerate(rows, header.rows_before_data + 1):
-        try:
-            parsed = [float(row[index]) for index in indices]
-        except (ValueError, IndexError):
-            if not "".join(row).strip():
-                continue
-            parsed = [_number(f"{path}, row {number}", row, *place) for place in places.items()]
-        width = width or max(len(row), 1)
+def _gathered(path: Path, header: Header, rows: Iterator[tuple[int, list[str]]]) -> Table:
+    chosen = header.chosen(path)
+    records = _records(path, header, chosen, rows)
+    parts: dict[str, list[Floats]] = {name: [] for name in chosen}
+    # Dates are parsed whole, to settle the order of day and month.
+    clocks: dict[str, list[str]] = {}
+    numbers, mark, count = [], "", 0
+    while chunk := list(islice(records, _ROWS_AT_ONCE)):
+        numbers.append(np.array([number for number, _ in chunk], float))
+        count += len(chunk)
+        if count > MOST_ROWS:
+            raise InputError(f"{path}: it has over {MOST_ROWS:,} rows. Split it.")
+        cells = {name: [row[it.index] for _, row in chunk] for name, it in chosen.items()}
+        if len(numbers) == 1:
+            clocks = {name: [] for name in CLOCKS if values.is_clock(cells.get(name, []))}
+            mark = values.decimal_mark([it for name in cells for it in cells[name][:2000]])
+            mark = mark or "." * (chosen["voltage"].unit == "mv")  # so 3,700 mV is no decimal
+        for name in chosen:
+            if name in clocks:
+                clocks[name] += cells[name]
+            else:
+                parts[name].append(_parsed(path, name, cells[name], numbers[-1], mark))
+    if not numbers:
+        raise InputError(f"{path}: there is a header but no data. Is the file truncated?")
+    row_numbers = np.concatenate(numbers)
+    parts |= {name: [_parsed(path, name, it, row_numbers, None)] for name, it in clocks.items()}
+    units = {name: "hms" if name in clocks else it.unit for name, it in chosen.items()}
+    return Table(
+        header.vendor, {name: np.concatenate(it) for name, it in parts.items()}, units, row_numbers
+    )
+
+
+def _records(
+    path: Path, header: Header, chosen: dict[str, Column], rows: Iterator[tuple[int, list[str]]]
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows of data, each long enough for every chosen column."""
+    needed = 1 + max(it.index for it in chosen.values())
+    current = chosen["current"].index
+    heading, width = header.cells[current], len(header.cells)
+    indent = (
+        next(n for n, it in enumerate(header.cells) if it.strip()) if header.vendor.is_nested else 0
+    )
+    short_at = is_first = 0
+    for number, row in rows:
+        if (len(row) <= current or not row[current].strip()) and not "".join(row).strip():
+            continue
+        if (indent and "".join(row[:indent]).strip()) or row[current : current + 1] == [heading]:
+            continue
+        if not is_first:
+            is_first, width = 1, max(width, len(row))
         # A stray delimiter, such as an unquoted decimal comma, shifts every later column.
         if len(row) > width and "".join(row[width:]).strip():
             raise InputError(f"{path}, row {number}: {len(row)} fields where {width} belong.")
-        values.extend(parsed)
-        numbers.append(number)
-    matrix = np.frombuffer(values).reshape(-1, len(places))
-    return Table(header.layout, dict(zip(places, matrix.T.copy(), strict=True)), np.array(numbers))
+        short_at = 0
+        if len(row) < needed:
+            short_at, row = number, row + [""] * needed
+        yield number, row
+    if short_at:
+        raise InputError(f"{path}, row {short_at}: it ends early. Is the file truncated?")
 
 
-def _number(where: str, row: list[str], quantity: str, index: int) -> float:
-    if index >= len(row):
-        raise InputError(f"{where}: it ends before {quantity}. Is the file truncated?")
-    text = row[index].strip()
+def _parsed(
+    path: Path, name: str, cells: list[str], row_numbers: Floats, mark: str | None
+) -> Floats:
+    """With no `mark`, the cells are durations or dates."""
+    if name == "state":
+        return values.directions(cells)
     try:
-        return float(text.replace(",", ".").replace("−", "-"))
-    except ValueError:
-        found = repr(text[:40]) if text else "empty"
-        raise InputError(f"{where}: {quantity} is {found}, where a number belongs.") from None
+        return values.clock_s(cells) if mark is None else values.numbers(cells, mark)
+    except values.BadCellError as error:
+        if name in ("step", "date"):  # they only help to read the time
+            return np.full(len(cells), np.nan)
+        kind = "a time" if mark is None else "a number"
+        raise InputError(
+            f"{path}, row {row_numbers[error.index]:.0f}: the {name} is "
+            f"{error.text.strip()[:40]!r}, where {kind} belongs."
+        ) from None

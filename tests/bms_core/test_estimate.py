@@ -12,8 +12,9 @@ from lookup_tables.cell_file import load_cell
 from lookup_tables.logs import Log
 from lookup_tables.model import simulate, worn
 from lookup_tables.pack import Pack
+from lookup_tables.scaling import resized
 from lookup_tables.tables import make_image
-from tests.support.cells import held, modelled, plain_cell, resized, town_driving
+from tests.support.cells import held, modelled, plain_cell, town_driving
 
 
 def errors(trace, soc_pct):

@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 from hil.bench import open_bench
 from hil.outcome import Truth
 from hil.report import write_report
 from hil.report.plots import MOST_POINTS, thinned
 from hil.targets import Target
+from tests.support.browser import HOSTILE, opened
 from tests.support.cells import modelled, plain_cell, town_driving
-
-HOSTILE = "</script></title><img src=x onerror=alert(1)> {{ 7 * 7 }} & \"é'"
 
 
 @pytest.fixture(scope="module")
@@ -25,16 +23,8 @@ def page(chromium, tmp_path_factory):
     with open_bench(Target.MICROPYTHON, cell) as bench:
         known = bench.play(log, Truth(soc_pct + 2, "Shifted.", is_simulated=True))
         write_report(path, bench, [known, bench.play(replace(log, name="b", speed_kmh=None))])
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        opened = browser.new_page(offline=True)
-        opened.surprises = []
-        for event in ("pageerror", "dialog", "requestfailed"):
-            opened.on(event, lambda it: opened.surprises.append(it))
-        opened.goto(path.as_uri())
-        opened.wait_for_selector("#log2 .main-svg")
-        yield opened
-        browser.close()
+    with opened(chromium, path, "#log2 .main-svg") as shown:
+        yield shown
 
 
 def test_the_verdict_and_figures_come_first(page):

@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from lookup_tables.analysis.spells import legs
 from lookup_tables.cell import Hysteresis
 from lookup_tables.cell_file import SHIPPED_FOLDER, load_cell
 from lookup_tables.errors import InputError, InputWarning
-from lookup_tables.identify import Source, identify, read_recipe, recipe_for
-from lookup_tables.logs import write_log
+from lookup_tables.identify import Source, assess, identify, read_recipe, recipe_for
+from lookup_tables.logs import Reading, read_log, write_log
+from lookup_tables.model import simulate
 from tests.support.cells import held, modelled, plain_cell, town_driving
 
 PULSE_AND_STEP = ((4, 10), (0, 40), (-2, 10), (0, 40), (2, 170), (0, 900))
@@ -102,6 +104,7 @@ def test_refuses_logs_that_cannot_be_fitted(spoil, message):
         ("version = 2", "Upgrade cellgauge"),
         ("[[logs]]\nfile = 'other.csv'", "matches nothing"),
         ("[[logs]]\nfile = 'a.csv'\nstart_soc = 5", "Did you mean start_soc_pct"),
+        ("[[logs]]\nfile = 'a.csv'\nunits = { current = 'V' }", "logs.1.: 'V' is not a unit"),
         ("[[logs]]\nfile = 'a.csv'\nstart_soc_pct = 120", "from 0 to 100"),
     ],
 )
@@ -115,7 +118,67 @@ def test_a_bad_recipe_names_its_fault(tmp_path, text, message):
 def test_a_folder_stands_for_its_logs(tmp_path):
     write_log(tmp_path / "pulses.csv", pulse_test(plain_cell()))
     (tmp_path / "notes.txt").write_text("not a log")
-    assert [it.path.name for it in recipe_for([tmp_path], "x").entries] == ["pulses.csv"]
+    (tmp_path / "photo.jpg").write_text("not a log")
+    with pytest.warns(InputWarning, match=r"notes\.txt: not a log"):
+        assert [it.log.name for it in recipe_for([tmp_path], "x").read()] == ["pulses"]
+
+
+def test_a_recipe_says_how_to_read_a_pack_log_and_flags_fill_in_the_rest(tmp_path):
+    (tmp_path / "a.csv").write_text("when,load,bus\n0,0,8\n1,-3000,7.8\n2,0,0.1\n3,0,8\n")
+    (tmp_path / "cell.toml").write_text(
+        'pack = "2s3p"\n[[logs]]\nfile = "a.csv"\nsign = "charge-positive"\ntemperature_c = 5\n'
+        'columns = { time = "when", current = "load", voltage = "bus" }\n'
+        'units = { current = "mA", voltage = "V" }\n'
+    )
+    flags = Reading(temperature_c=40, units={"time": "min", "current": "A"})
+    log = recipe_for([tmp_path / "cell.toml"], "x", flags).read()[0].log
+    rows = np.c_[log.time_s, log.current_a, log.voltage_v, log.temperature_c]
+    assert rows.tolist() == [[0, 0, 4, 5], [60, 1, 3.9, 5], [180, 0, 4, 5]]
+
+
+def test_the_error_left_out_falls_until_the_true_order():
+    fit = identify([Source(pulse_test(plain_cell(0.03, ((5.0, 0.02), (150.0, 0.025)))))], 2.0, 2)
+    trust = assess(fit)
+    none, one, two, three = (it.held_out_mv for it in trust.orders)
+    assert none > 2 * one > 6 * two
+    assert (two, three) == pytest.approx((0.5, 0.5), abs=0.3)  # the noise that was added
+    assert np.count_nonzero(trust.seen_s.any(axis=1)) == 1
+
+
+def test_a_log_that_is_left_out_has_no_part_in_the_trial():
+    alike = [Source(pulse_test(plain_cell()), 100) for _ in range(2)]
+    odd, _ = modelled(plain_cell(0.05), held((2, 2000)))
+    trust = assess(identify([*alike, Source(replace(odd, name="odd"), 100)], 2.0, 2))
+    assert trust.held_out_logs == ["odd"]
+    assert trust.orders[2].held_out_mv == pytest.approx(40, rel=0.15)  # 20 mΩ more, at 2 A
+
+
+def test_charge_pulses_alone_are_enough():
+    climb = held((0, 60), *((-2, 180), (0, 600)) * 19)
+    log, _ = modelled(plain_cell(0.03, ((25.0, 0.02),)), climb, soc_pct=5)
+    cell = identify([Source(log)], pairs=1).cell
+    assert cell.capacity_ah == pytest.approx(1.9)
+    assert inner(cell, cell.r0_ohm) == pytest.approx(0.03, rel=0.03)
+
+
+def test_one_slow_discharge_is_enough_for_the_ocv():
+    log, _ = modelled(plain_cell(), held((0, 600), (0.1, 72_000), dt_s=60), dt_s=60)
+    cell = identify([Source(log)]).cell
+    assert inner(cell, cell.ocv_v - 0.012 * cell.grid.soc_pct) == pytest.approx(3, abs=0.008)
+
+
+@pytest.mark.parametrize("rate", ["1C", "2C"])
+def test_the_leaf_pulse_tests_predict_its_discharges(data, rate):
+    cell = load_cell("nissan-leaf")
+    log = read_log(next(data.glob(f"nissan_leaf/check/{rate}*")), temperature_c=25)
+    whole = [it for it in legs(log, cell.capacity_ah) if it.counted_ah[-1] > 25]
+    assert len(whole) >= 4
+    for leg in whole:
+        on = leg[: np.flatnonzero(leg.current_a > 1)[-1] + 1]
+        assert np.sqrt(np.mean((simulate(cell, on).voltage_v - on.voltage_v) ** 2)) < 0.030
+        longer, _ = modelled(cell, held((on.current_a[-2], 4000)))
+        cut_off = np.argmax(longer.voltage_v < on.voltage_v[-1])
+        assert longer.counted_ah[cut_off] == pytest.approx(on.counted_ah[-1], rel=0.03)
 
 
 @pytest.mark.usefixtures("data")

@@ -6,7 +6,7 @@ import numpy as np
 
 from lookup_tables.cell import Cell, Grid, Limits, Pair
 from lookup_tables.logs import Log
-from lookup_tables.model import simulate, worn
+from lookup_tables.model import simulate
 
 
 def plain_cell(r0_ohm=0.03, pairs=((10.0, 0.015), (200.0, 0.025)), capacity_ah=2.0):
@@ -21,24 +21,6 @@ def plain_cell(r0_ohm=0.03, pairs=((10.0, 0.015), (200.0, 0.025)), capacity_ah=2
         r0_ohm * flat,
         Limits(2.8, 4.2, 5 * capacity_ah, 2 * capacity_ah),
         tuple(Pair(tau_s, r_ohm * flat) for tau_s, r_ohm in pairs),
-    )
-
-
-def resized(cell, capacity_ah):
-    """The same chemistry in another size."""
-    scale = capacity_ah / cell.capacity_ah
-    sized, limits = worn(cell, scale, 1 / scale), cell.limits
-    fading = sized.saturation
-    return replace(
-        sized,
-        saturation=replace(
-            fading, knee_a=fading.knee_a * scale, pair_knee_a=fading.pair_knee_a * scale
-        ),
-        limits=replace(
-            limits,
-            max_discharge_a=limits.max_discharge_a * scale,
-            max_charge_a=limits.max_charge_a * scale,
-        ),
     )
 
 

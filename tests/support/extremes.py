@@ -8,7 +8,8 @@ import numpy as np
 from lookup_tables.cell import Depletion, Hysteresis, Limits, Noise, Saturation
 from lookup_tables.cell_file import load_cell
 from lookup_tables.pack import Pack
-from tests.support.cells import plain_cell, resized
+from lookup_tables.scaling import resized
+from tests.support.cells import plain_cell
 
 LARGEST = 2**30 - 1
 STEPS_MS = (

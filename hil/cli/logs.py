@@ -1,0 +1,69 @@
+"""Commands that work on logs alone."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from typer import Argument, Option
+
+from hil.cli import options
+from hil.cli.console import progress, say, say_sheet
+from hil.report.analysis import write_analysis_report
+from lookup_tables import analysis
+from lookup_tables.cell_file import load_cell
+from lookup_tables.files import refuse_to_overwrite
+from lookup_tables.logs import AS_LOGGED, Reading, read_log, write_bdf, write_log
+
+
+def convert(
+    path: Annotated[Path, Argument(metavar="LOG", help="A cycler's or a vehicle's log.")],
+    output: options.OutputFile,
+    bdf: Annotated[
+        bool, Option("--bdf", help="Write Battery Data Format, as a name in .bdf.csv does.")
+    ] = False,
+    reading: Reading = AS_LOGGED,
+) -> None:
+    """Write a log as the project's CSV, or as Battery Data Format."""
+    refuse_to_overwrite([output], [path])
+    log = read_log(path, reading)
+    is_bdf = bdf or output.name.lower().endswith((".bdf", ".bdf.csv"))
+    (write_bdf if is_bdf else write_log)(output, log)
+    moved_ah = log.current_a * log.dt_s / 3600
+    say(
+        f"Wrote {output}: {len(log):,} rows over {np.ptp(log.time_s) / 3600:.3g} h, "
+        f"{moved_ah.clip(min=0).sum():.4g} Ah out and {abs(moved_ah.clip(max=0).sum()):.4g} Ah in."
+    )
+
+
+def analyze(
+    paths: Annotated[
+        list[Path], Argument(metavar="LOG...", help="Logs, folders of logs, or one recipe .toml.")
+    ],
+    folder: Annotated[
+        Path | None, Option("-o", "--output", metavar="DIR", help="For CSV files and plots.")
+    ] = None,
+    capacity_ah: Annotated[
+        float | None, Option(help="The rated one. Else the most that any log moves.")
+    ] = None,
+    cell_name: Annotated[
+        str | None, Option("--cell", metavar="CELL", help="Its resistances give charging losses.")
+    ] = None,
+    reading: Reading = AS_LOGGED,
+) -> None:
+    """Tabulate the cycles, pulses, rate effects and charging losses in logs."""
+    from lookup_tables.identify import recipe_for  # scipy is slow to import
+
+    cell = None if cell_name is None else load_cell(cell_name)
+    recipe = recipe_for(paths, "", reading)
+    with progress("Reading", len(recipe.entries)) as advance:
+        logs = [source.log for source in recipe.read(advance)]
+    found = analysis.analyze(logs, recipe.capacity_ah if capacity_ah is None else capacity_ah, cell)
+    if folder is not None:
+        outputs = {folder / f"{it.name}.csv": it for it in found.sheets() if it.rows}
+        refuse_to_overwrite([*outputs, folder / "report.html"], [it.path for it in recipe.entries])
+        for output, sheet in outputs.items():
+            sheet.write_csv(output)
+        write_analysis_report(folder / "report.html", found)
+    for sheet in found.sheets():
+        say_sheet(sheet)
+    say(f"Report: {folder / 'report.html'}" if folder else "-o DIR writes every column, and plots.")

@@ -1,0 +1,64 @@
+"""The flags that say how to read a log, which every command that takes logs has."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated
+
+from typer import Option
+
+from lookup_tables.errors import InputError
+from lookup_tables.logs import Reading
+
+_PANEL = "Reading logs"
+
+
+def _flag(name: str, metavar: str, text: str) -> object:
+    return Option(name, metavar=metavar, help=text, rich_help_panel=_PANEL)
+
+
+def _reading(
+    temperature_c: Annotated[
+        float | None, _flag("--temperature", "DEGC", "The cell's, in place of any that is logged.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, _flag("--column", "current=HEADING", "Which column holds a quantity.")
+    ] = None,
+    units: Annotated[list[str] | None, _flag("--unit", "current=mA", "A quantity's unit.")] = None,
+    sign: Annotated[
+        str | None, _flag("--sign", "SIGN", "discharge-positive or charge-positive.")
+    ] = None,
+    part: Annotated[str | None, _flag("--part", "NAME", "A sheet, or a MATLAB struct.")] = None,
+    gap_s: Annotated[float | None, _flag("--gap", "S", "A longer step is a hole.")] = None,
+) -> Reading:
+    return Reading(
+        temperature_c, part, _pairs("--column", columns), _pairs("--unit", units), sign, gap_s
+    )
+
+
+def _pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for text in texts or []:
+        name, _, value = text.partition("=")
+        if not value:
+            raise InputError(f"{flag} is {text!r}. Write it like {flag} current=...")
+        pairs[name.strip().lower()] = value
+    return pairs
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the command's `reading` argument, if it has one, as flags."""
+    own = dict(inspect.signature(command).parameters)
+    if own.pop("reading", None) is None:
+        return command
+    flags = inspect.signature(_reading).parameters
+
+    @functools.wraps(command)
+    def wrapped(**given: object) -> None:
+        reading = _reading(**{name: given.pop(name) for name in flags})  # type: ignore[arg-type]
+        command(reading=reading, **given)
+
+    parameters = [*own.values(), *flags.values()]
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {it.name: it.annotation for it in parameters}
+    return wrapped

@@ -1,0 +1,118 @@
+"""The page that plots what `bms analyze` found."""
+
+import numpy as np
+
+from hil.report.document import (
+    BLUE,
+    INK,
+    Json,
+    Section,
+    chart,
+    line,
+    section_of,
+    shade,
+    write_document,
+)
+from lookup_tables.analysis import Findings
+from lookup_tables.analysis.pulses import by_temperature
+from lookup_tables.analysis.spells import groups
+from lookup_tables.files import StrPath
+
+_MOST_LOGS_DRAWN = 30
+
+
+def write_analysis_report(path: StrPath, found: Findings) -> None:
+    charts = {
+        "cycles": _cycles(found),
+        "pulses": _pulses(found),
+        "peukert": _peukert(found),
+        "correction": _correction(found),
+        "charging": _charging(found),
+    }
+    sections = [section_of(it, charts.get(it.name, [])) for it in found.sheets()]
+    drawn = found.logs[:_MOST_LOGS_DRAWN]
+    traces = [line(it.name, (it.time_s - it.time_s[0]) / 3600, it.voltage_v) for it in drawn]
+    words = f"The first {len(drawn)}." if len(drawn) < len(found.logs) else ""
+    voltages = chart("Time, hours", "Voltage, V", traces, True, showlegend=len(drawn) <= 6)
+    headline = {
+        "logs": len(found.logs),
+        "cycles": sum(not it.cell for it in found.cycles),
+        "pulses": len(found.pulses),
+        "charges": len(found.charges),
+    }
+    write_document(
+        path,
+        "Test analysis",
+        "The CSV files beside this page have every column.",
+        {label: f"{count:,}" for label, count in headline.items()},
+        [*sections, Section("Logs", words, [voltages])],
+    )
+
+
+def _cycles(found: Findings) -> list[Json]:
+    cycles = [vars(it) for it in found.cycles if not it.cell]
+
+    def over_cycles(title: str, **labels: str) -> Json:
+        numbers = np.arange(len(cycles)) + 1
+        traces = [
+            line(label, numbers, [it[key] or np.nan for it in cycles], mode="lines+markers")
+            for key, label in labels.items()
+        ]
+        return chart("Cycle, through all logs", title, traces)
+
+    return [
+        over_cycles("Charge, Ah", out_ah="out", in_ah="in"),
+        over_cycles("Efficiency, %", coulombic_pct="coulombic", energy_pct="energy"),
+    ]
+
+
+def _pulses(found: Findings) -> list[Json]:
+    curves, charts = by_temperature(found.pulses), []
+    for key, title in (("r0_mohm", "R0, mΩ"), ("r1_mohm", "R1, mΩ"), ("c1_f", "C1, F")):
+        traces = []
+        for index, curve in enumerate(curves):
+            for direction, symbol in (("discharge", "circle"), ("charge", "cross")):
+                if same := [it for it in curve if it.direction == direction]:
+                    name = f"{np.median([it.temperature_c for it in same]):.0f} °C {direction}"
+                    points = [it.soc_pct for it in same], [getattr(it, key) for it in same]
+                    traces.append(line(name, *points, shade(index, len(curves)), "markers"))
+                    traces[-1]["marker"]["symbol"] = symbol
+        axis = {"type": "log", "title": {"text": title}}
+        charts.append(chart("SOC, %", title, traces, yaxis=axis, showlegend=True))
+    return charts
+
+
+def _peukert(found: Findings) -> list[Json]:
+    traces = []
+    for index, law in enumerate(found.peukert):
+        currents_a, colour = (
+            [it.current_a for it in law.discharges],
+            shade(index, len(found.peukert)),
+        )
+        out_ah = [it.out_ah for it in law.discharges]
+        along_a = np.geomspace(min(currents_a), max(currents_a))
+        fitted_ah = law.one_c_ah * (along_a / found.capacity_ah) ** (1 - law.exponent)
+        traces.append(line(f"{law.temperature_c:.0f} °C", currents_a, out_ah, colour, "markers"))
+        traces.append(line(f"k = {law.exponent:.3f}", along_a, fitted_ah, colour))
+    return [chart("Current, A", "Charge out, Ah", traces)]
+
+
+def _correction(found: Findings) -> list[Json]:
+    if not (it := found.correction):
+        return []
+    fitted_c = it.slope_c * np.subtract(it.c_rates, 1) + it.offset_c
+    traces = [
+        line("from the pulses", it.c_rates, it.hotter_c, INK, "markers"),
+        line("fitted", it.c_rates, fitted_c, BLUE),
+    ]
+    return [chart("C-rate", "Core less case, °C", traces)]
+
+
+def _charging(found: Findings) -> list[Json]:
+    places, traces = groups([it.temperature_c for it in found.charges]), []
+    for index, group in enumerate(places):
+        same = sorted((found.charges[n] for n in group), key=lambda it: it.current_a)
+        name = f"{np.mean([it.temperature_c for it in same]):.0f} °C"
+        points = [it.current_a for it in same], [it.efficiency_pct for it in same]
+        traces.append(line(name, *points, shade(index, len(places)), "lines+markers"))
+    return [chart("Charge current, A", "Efficiency by R0, %", traces, showlegend=True)]

@@ -1,0 +1,130 @@
+"""Every analysis of a set of logs, and its tables."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lookup_tables.analysis import rates
+from lookup_tables.analysis.charging import Charge, charges_of
+from lookup_tables.analysis.cycles import Cycle, cycles_of
+from lookup_tables.analysis.pulses import Pulse, pulses_of
+from lookup_tables.analysis.spells import legs
+from lookup_tables.cell import Cell
+from lookup_tables.errors import InputError
+from lookup_tables.logs import Log
+from lookup_tables.sheet import Sheet
+
+_CYCLE_COLUMNS = (
+    "log",
+    "cycle",
+    "out_ah",
+    "in_ah",
+    "out_wh",
+    "in_wh",
+    "coulombic_pct",
+    "energy_pct",
+)
+_CELL_COLUMNS = ("log", "cycle", "cell", "discharge_end_v", "charge_end_v", "out_wh", "energy_pct")
+_PULSE_COLUMNS = (
+    "direction",
+    "current_a",
+    "soc_pct",
+    "temperature_c",
+    "r0_mohm",
+    "r1_mohm",
+    "c1_f",
+)
+_PARALLEL_COLUMNS = ("parallel_rs_mohm", "parallel_rd_mohm", "parallel_c_f")
+_CHARGE_COLUMNS = ("log", "c_rate", "temperature_c", "supplied_wh", "r0_loss_wh", "efficiency_pct")
+
+
+@dataclass(frozen=True)
+class Findings:
+    logs: list[Log]
+    capacity_ah: float
+    cycles: list[Cycle]
+    pulses: list[Pulse]
+    peukert: list[rates.Peukert]
+    correction: rates.Correction | None
+    charges: list[Charge]
+
+    def sheets(self) -> list[Sheet]:
+        cycles = [vars(it) for it in self.cycles]
+        of_cells = [it for it in cycles if it["cell"]]
+        return [
+            Sheet(
+                "cycles",
+                "Cycles",
+                [it for it in cycles if not it["cell"]],
+                f"The rated capacity is taken as {self.capacity_ah:.4g} Ah.",
+                _CYCLE_COLUMNS,
+            ),
+            *(
+                [Sheet("cells", "Cycles of each cell", of_cells, "", _CELL_COLUMNS)]
+                * bool(of_cells)
+            ),
+            Sheet(
+                "pulses",
+                "Pulses",
+                [vars(it) for it in self.pulses],
+                "" if self.pulses else "None: a pulse is a steady current after 10 s of rest.",
+                _PULSE_COLUMNS + _PARALLEL_COLUMNS,
+            ),
+            self._peukert_sheet(),
+            self._correction_sheet(),
+            self._charging_sheet(),
+        ]
+
+    def _peukert_sheet(self) -> Sheet:
+        rows = [vars(it) | {"discharges": len(it.discharges)} for it in self.peukert]
+        lack = "It takes whole, steady discharges at two currents or more."
+        return Sheet("peukert", "Peukert exponent", rows, "" if rows else lack)
+
+    def _correction_sheet(self) -> Sheet:
+        rows, line = [], self.correction
+        note = "It takes discharge pulses at two currents and two temperatures or more."
+        if line:
+            note = f"ΔT = {line.slope_c:.3g}·(C-rate − 1) {line.offset_c:+.2f} °C."
+            fitted = {"slope_c": line.slope_c, "offset_c": line.offset_c}
+            points = zip(line.c_rates, line.hotter_c, strict=True)
+            rows = [{"c_rate": rate, "hotter_c": hotter} | fitted for rate, hotter in points]
+        return Sheet("correction", "Temperature correction", rows, note, ("c_rate", "hotter_c"))
+
+    def _charging_sheet(self) -> Sheet:
+        note = "" if self.charges else "No charge moves a quarter of the capacity in one go."
+        if any(it.resistance_from == "first step" for it in self.charges):
+            note = "R0 is from each charge's first step alone. Add pulse tests, or give --cell."
+        columns = (*_CHARGE_COLUMNS, "pair_loss_wh", "whole_efficiency_pct")
+        return Sheet("charging", "Charging", [vars(it) for it in self.charges], note, columns)
+
+
+def analyze(
+    logs: list[Log], capacity_ah: float | None = None, cell: Cell | None = None
+) -> Findings:
+    """The capacity is else the cell's, or the most that any log moves."""
+    if capacity_ah is not None and not 0 < capacity_ah < math.inf:
+        raise InputError(f"The capacity is {capacity_ah:g} Ah. It must be above 0.")
+    for log in logs if cell else ():
+        if cell and np.median(log.voltage_v) > 1.5 * cell.limits.max_v:
+            raise InputError(f"{log.name}: these are not the voltages of one {cell.name}.")
+    rated_ah = capacity_ah or (cell.capacity_ah if cell else max(map(_widest_swing_ah, logs)))
+    if not rated_ah or not any(log.current_a[1:].any() for log in logs):
+        raise InputError("No current flows in these logs, so there is nothing to analyze.")
+    pulses = [it for log in logs for it in pulses_of(log, rated_ah)]
+    discharges = [it for log in logs for it in rates.steady_discharges(log, rated_ah)]
+    return Findings(
+        logs,
+        rated_ah,
+        [it for log in logs for it in cycles_of(log, rated_ah)],
+        pulses,
+        rates.peukert(discharges, rated_ah),
+        rates.temperature_correction(pulses, rated_ah),
+        [it for log in logs for it in charges_of(log, rated_ah, cell, pulses)],
+    )
+
+
+def _widest_swing_ah(log: Log) -> float:
+    """Of one discharge or charge, since a count drifts over many cycles."""
+    span_ah = float(np.ptp(log.discharged_ah))
+    return max((float(np.ptp(it.discharged_ah)) for it in legs(log, span_ah)), default=span_ah)

@@ -1,0 +1,99 @@
+"""How far a fit can be trusted: trial fits that leave data out, and where there was none."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from lookup_tables.cell import MAX_PAIRS, Cell, Pair
+from lookup_tables.identify.fit import Fit
+from lookup_tables.identify.least_squares import Step
+from lookup_tables.identify.records import Record, swing_ah
+from lookup_tables.identify.structure import FIRST_TAUS_S
+from lookup_tables.logs import Floats
+from lookup_tables.model import respond
+
+SOC_EDGES_PCT = np.arange(0, 101, 5.0)
+_BAND_C = 5.0
+_ONE_LOG_IN = 3
+_STRETCHES, _ONE_STRETCH_IN = 40, 5
+_TURNS = 2
+
+
+@dataclass(frozen=True)
+class Order:
+    pairs: int
+    fitted_mv: float
+    held_out_mv: float
+
+
+@dataclass(frozen=True)
+class Trust:
+    held_out_logs: list[str]  # if there are none, stretches of every log were left out
+    orders: list[Order]  # one for each count of RC pairs, from none
+    temperature_edges_c: Floats
+    seen_s: Floats  # a row for each band of temperature, and a column for each of SOC
+
+
+def assess(fit: Fit, on_step: Callable[[], None] = lambda: None) -> Trust:
+    """Fit each order to part of the logs, and score it on the rest."""
+    records = [replace(it, is_placed=True) for it in fit.records if it.weight_s.any()]
+    left_out = _spare_logs(records)
+    if left_out:
+        kept = [it for n, it in enumerate(records) if n not in left_out]
+        held = [records[n] for n in left_out]
+    else:
+        kept, held = ([_stretches(it, is_held) for it in records] for is_held in (False, True))
+
+    def trial(pairs: int) -> Order:
+        cell = _refitted(fit.cell, pairs, kept)
+        on_step()
+        return Order(pairs, rmse_mv(cell, kept), rmse_mv(cell, held))
+
+    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
+        orders = list(pool.map(trial, range(MAX_PAIRS + 1)))
+    return Trust([records[n].log.name for n in left_out], orders, *_coverage(records))
+
+
+def rmse_mv(cell: Cell, records: list[Record]) -> float:
+    errors_v = [it.log.voltage_v - respond(cell, it.log, it.soc_pct).voltage_v for it in records]
+    weights_s = np.concatenate([it.weight_s for it in records]) + 1e-12
+    return float(1000 * np.sqrt(np.average(np.concatenate(errors_v) ** 2, weights=weights_s)))
+
+
+def _spare_logs(records: list[Record]) -> list[int]:
+    """Whole logs are the sterner test, where a temperature has enough to spare some."""
+    groups = defaultdict(list)
+    for number in sorted(range(len(records)), key=lambda n: -swing_ah(records[n].log)):
+        groups[round(np.percentile(records[number].log.temperature_c, 5) / 10)].append(number)
+    return sorted(n for group in groups.values() for n in group[_ONE_LOG_IN - 1 :: _ONE_LOG_IN])
+
+
+def _stretches(record: Record, is_held: bool) -> Record:
+    stretch = np.floor(_STRETCHES * np.cumsum(record.weight_s) / record.weight_s.sum())
+    is_left_out = stretch % _ONE_STRETCH_IN == _ONE_STRETCH_IN // 2
+    return replace(record, weight_s=record.weight_s * (is_left_out == is_held))
+
+
+def _refitted(cell: Cell, pairs: int, records: list[Record]) -> Cell:
+    """Every map is solved anew. Another order must also find its own time constants."""
+    is_other = pairs != len(cell.pairs)
+    if is_other:
+        share_ohm = sum((it.r_ohm for it in cell.pairs), 0.1 * cell.r0_ohm) / max(pairs, 1)
+        cell = replace(cell, pairs=tuple(Pair(it, share_ohm) for it in FIRST_TAUS_S[pairs]))
+    for turns in [False, *[True] * _TURNS, False] if is_other else [False]:
+        cell = Step(cell, records, turns).solve()[0]
+    return cell
+
+
+def _coverage(records: list[Record]) -> tuple[Floats, Floats]:
+    all_c = np.concatenate([it.log.temperature_c for it in records]).clip(-60, 100)
+    soc_pct = np.concatenate([it.soc_pct for it in records]).clip(0, 100)
+    dt_s = np.concatenate([it.log.dt_s * (it.weight_s > 0) for it in records])
+    # Bands centre on round temperatures, and always span those of ordinary use.
+    first, last = round(min(all_c.min(), -20) / _BAND_C), round(max(all_c.max(), 45) / _BAND_C)
+    edges_c = _BAND_C * (np.arange(first, last + 2) - 0.5)
+    return edges_c, np.histogram2d(all_c, soc_pct, [edges_c, SOC_EDGES_PCT], weights=dt_s)[0]

@@ -1,0 +1,60 @@
+"""One net count of charge, from whatever counters a file has."""
+
+import numpy as np
+
+from lookup_tables.logs.log import Floats
+
+_SLOW_STEP_S = 5.0
+
+
+def counter_ah(time_s: Floats, current_a: Floats, columns: dict[str, Floats]) -> Floats | None:
+    """Discharge positive, as if it had never been zeroed."""
+    if "charged" in columns and "discharged" in columns:
+        return np.cumsum(gains(columns["discharged"]) - gains(columns["charged"]))
+    count_ah = columns.get("counter")
+    if count_ah is None or not np.ptp(count_ah):
+        return None
+    expected_ah = current_a * np.diff(time_s, prepend=time_s[0]) / 3600
+    step_ah = np.diff(count_ah, prepend=count_ah[0])
+    misfit_ah = [np.abs(np.abs(it) - np.abs(expected_ah)) for it in (count_ah, step_ah)]
+    was_zeroed = (np.abs(count_ah) < np.abs(count_ah - step_ah)) & (misfit_ah[0] < misfit_ah[1] / 2)
+    was_zeroed &= (np.abs(step_ah) > 1.5 * _resolution(count_ah)) | (expected_ah == 0)
+    step_ah = np.where(was_zeroed, count_ah, step_ah)
+    out_ah, in_ah = step_ah[current_a > 0].sum(), step_ah[current_a < 0].sum()
+    if out_ah * in_ah > 0 and min(abs(out_ah), abs(in_ah)) > 0.5 * min(
+        expected_ah[current_a > 0].sum(), -expected_ah[current_a < 0].sum()
+    ):
+        # It counts up both ways. At the end of a step the current may already read zero.
+        ways = np.sign(np.where(current_a == 0, np.roll(current_a, 1), current_a))
+        return np.cumsum(np.abs(step_ah) * ways)
+    return np.asarray(np.sign(out_ah - in_ah) * np.cumsum(step_ah))
+
+
+def gains(count_ah: Floats) -> Floats:
+    """What a one-way counter adds at each row, though it may be zeroed between cycles."""
+    count_ah = np.abs(count_ah)
+    step_ah = np.diff(count_ah, prepend=count_ah[0])
+    return np.where(count_ah < -step_ah, count_ah, step_ah)
+
+
+def _resolution(count_ah: Floats) -> float:
+    for digits in range(1, 7):
+        if np.allclose(count_ah.round(digits), count_ah, 0, 1e-10):
+            return 10.0**-digits
+    return 0.0
+
+
+def mean_current_a(time_s: Floats, reading_a: Floats, charge_ah: Floats) -> Floats:
+    """One reading says little about a long step, so there the counter gives the mean."""
+    dt_s = np.diff(time_s, prepend=time_s[0])
+    step_as = 3600 * np.diff(charge_ah, prepend=charge_ah[0])
+    differs = np.abs(step_as - reading_a * dt_s) > 1.5 * 3600 * _resolution(charge_ah)
+    return np.divide(step_as, dt_s, out=reading_a.copy(), where=(dt_s > _SLOW_STEP_S) & differs)
+
+
+def bridged_a(time_s: Floats, current_a: Floats, charge_ah: Floats, is_gap: np.ndarray) -> Floats:
+    rows, current_a = np.flatnonzero(is_gap), current_a.copy()
+    current_a[rows] = (
+        3600 * (charge_ah[rows] - charge_ah[rows - 1]) / (time_s[rows] - time_s[rows - 1])
+    )
+    return current_a

@@ -1,0 +1,44 @@
+"""What a user may say about a log that its file does not, or gets wrong."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from lookup_tables.errors import InputError
+from lookup_tables.logs.headings import QUANTITIES, unit_key
+
+SIGNS = {"discharge-positive": 1, "charge-positive": -1}
+
+
+@dataclass(frozen=True)
+class Reading:
+    temperature_c: float | None = None
+    part: str | None = None  # a workbook's sheet, or a MATLAB file's struct
+    columns: dict[str, str] = field(default_factory=dict)  # a heading for each quantity
+    units: dict[str, str] = field(default_factory=dict)
+    sign: str | None = None
+    gap_s: float | None = None  # a longer step is a hole in the log
+
+    def over(self, other: "Reading") -> "Reading":
+        """This, with `other` for whatever it leaves unsaid."""
+        said = {key: it for key, it in vars(self).items() if it is not None}
+        said |= {"columns": other.columns | self.columns, "units": other.units | self.units}
+        return replace(other, **said)
+
+    def __post_init__(self) -> None:
+        if self.temperature_c is not None and not math.isfinite(self.temperature_c):
+            raise InputError(f"{self.temperature_c} is not a temperature.")
+        if self.sign not in (None, *SIGNS):
+            raise InputError(f"The sign is {self.sign!r}. Use {' or '.join(SIGNS)}.")
+        if self.gap_s is not None and not self.gap_s > 0:
+            raise InputError(f"The gap is {self.gap_s:g} s. It must be above 0.")
+        for name in (*self.columns, *self.units):
+            if name not in QUANTITIES:
+                raise InputError(f"{name!r} is not a quantity. Use {', '.join(QUANTITIES)}.")
+        for name, unit in self.units.items():
+            if unit_key(unit) not in QUANTITIES[name].units:
+                raise InputError(
+                    f"{unit!r} is not a unit of {name}. Use {', '.join(QUANTITIES[name].units)}."
+                )
+
+
+AS_LOGGED = Reading()

@@ -1,0 +1,111 @@
+"""The direction of a file's current."""
+
+from pathlib import Path
+
+import numpy as np
+
+from lookup_tables.errors import InputError, warn
+from lookup_tables.logs.counter import gains
+from lookup_tables.logs.log import Floats
+from lookup_tables.logs.reading import SIGNS
+from lookup_tables.logs.vendors import PROJECT, Vendor
+
+_CLEAR_SHARE = 0.85
+_SMALLEST_RESPONSE_V = 0.001
+_CLEAR_MOVE_V = 0.02
+_CURE = "Give --sign discharge-positive or --sign charge-positive"
+
+
+def discharge_current_a(
+    path: Path, vendor: Vendor, time_s: Floats, columns: dict[str, Floats], sign: str | None
+) -> Floats:
+    current_a, voltage_v = columns["current"], columns["voltage"]
+    if sign:
+        return SIGNS[sign] * current_a
+    if vendor == PROJECT:
+        if _seen_sign(time_s, current_a, voltage_v) == -1:
+            warn(f"{path}: the voltage rises in discharge. If so, give --sign charge-positive.")
+        return current_a
+    told = _told_directions(time_s, columns)
+    is_unsigned = current_a.min() >= -0.001 * current_a.max()
+    if is_unsigned and not told.any():
+        told = _directions_from_rest(current_a, voltage_v)
+        if told.min() < 0 < told.max():
+            warn(f"{path}: the current has no sign, so the voltage gave each step's direction.")
+        else:
+            told[:] = 0
+    if is_unsigned and told.min() < 0 < told.max():
+        # A row of rest, or the first of a step, takes the direction that comes next.
+        rows = np.flatnonzero(told)
+        following = np.minimum(np.searchsorted(rows, np.arange(len(told))), len(rows) - 1)
+        return np.asarray(told[rows][following] * current_a)
+    if abs(agreement := told @ current_a) > 0.4 * np.abs(current_a).sum():
+        return float(np.sign(agreement)) * current_a
+    seen = _seen_sign(time_s, current_a, voltage_v)
+    if seen == 0 and is_unsigned:
+        raise InputError(
+            f"{path}: the current has no sign, yet the voltage moves both ways with it. "
+            "Give --column state=HEADING for the column that tells charge from discharge."
+        )
+    if seen and seen != vendor.discharge_sign:
+        name = next(name for name, it in SIGNS.items() if it == seen)
+        warn(f"{path}: by how the voltage responds, the current is {name}. --sign overrides that.")
+    if not (seen or vendor.discharge_sign) and current_a.any():
+        raise InputError(f"{path}: the voltage does not show which way the current flows. {_CURE}.")
+    return (seen or vendor.discharge_sign or 1) * current_a
+
+
+def _told_directions(time_s: Floats, columns: dict[str, Floats]) -> Floats:
+    """1 where the file's state, or else its two counters, say discharge, and -1 for charge."""
+    if "state" in columns and columns["state"].any():
+        return columns["state"]
+    if "charged" in columns and "discharged" in columns:
+        net_as = 3600 * (gains(columns["discharged"]) - gains(columns["charged"]))
+        flowed_as = np.abs(columns["current"]) * np.diff(time_s, prepend=time_s[0])
+        return np.sign(net_as) * (np.abs(net_as) > 0.3 * flowed_as)
+    return np.zeros(len(time_s))
+
+
+def _directions_from_rest(current_a: Floats, voltage_v: Floats) -> Floats:
+    """For each spell of load that lies clearly to one side of the rest before it."""
+    is_loaded = current_a > 0.002 * current_a.max()
+    directions = np.zeros(len(current_a))
+    for first, end in np.flatnonzero(np.diff(np.r_[False, is_loaded, False])).reshape(-1, 2):
+        drops_v = voltage_v[max(first - 1, 0)] - voltage_v[first:end]
+        if end - first > 2 and abs(drops_v[-1]) > _CLEAR_MOVE_V:
+            is_one_way = abs(np.sign(drops_v).mean()) > _CLEAR_SHARE
+            is_monotonic = abs(drops_v[-1]) > 0.5 * np.abs(drops_v).max()
+            if not (is_one_way and is_monotonic):
+                return 0 * directions
+            directions[first:end] = np.sign(drops_v[-1])
+    return directions
+
+
+def _seen_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int | None:
+    """1 if positive is discharge, -1 if charge, 0 if the voltage is torn, and None if mute."""
+    share = _falling_share(time_s, current_a, voltage_v)
+    return None if share is None else int(share > _CLEAR_SHARE) - int(share < 1 - _CLEAR_SHARE)
+
+
+def _falling_share(time_s: Floats, current_a: Floats, voltage_v: Floats) -> float | None:
+    """How much of the evidence says that more current means less voltage, if there is any."""
+    is_live = voltage_v > 0.25 * np.median(voltage_v)  # a contactor that is open reads nothing
+    time_s, current_a, voltage_v = time_s[is_live], current_a[is_live], voltage_v[is_live]
+    if len(time_s) < 2:
+        return None
+    for rows in (2, 8):  # the voltage may be read a row or two after the current
+        step_a, step_v = (it[rows:] - it[:-rows] for it in (current_a, voltage_v))
+        is_step = (np.abs(step_a) > 0.1 * np.abs(current_a).max()) & (
+            np.abs(step_v) > _SMALLEST_RESPONSE_V
+        )
+        if len(votes := (step_a * step_v)[is_step]):
+            share = float(-votes[votes < 0].sum() / np.abs(votes).sum())
+            if abs(share - 0.5) > _CLEAR_SHARE - 0.5 or rows == 8:
+                return share
+    drift_v = voltage_v[-1] - voltage_v[0]
+    moved_as = current_a[1:] @ np.diff(time_s)
+    return (
+        float(drift_v * moved_as < 0)
+        if abs(drift_v) > 5 * _SMALLEST_RESPONSE_V and moved_as
+        else None
+    )

@@ -1,0 +1,92 @@
+"""A table's columns in our units, with its empty cells dealt with."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lookup_tables.errors import InputError, warn
+from lookup_tables.logs.header import CLOCKS, Table
+from lookup_tables.logs.headings import QUANTITIES, ZEROS
+from lookup_tables.logs.log import Floats
+
+_LARGEST_VALUE = 1e19
+_EXAMPLES = {"time": "s", "step_time": "s", "date": "s", "current": "mA", "voltage": "V"}
+
+
+def clock_of(table: Table) -> str:
+    return next(it for it in CLOCKS if it in table.columns)
+
+
+def filled(path: Path, table: Table, repairs: Counter[str]) -> Table:
+    """A row with no time, current or voltage is dropped. Other columns are often logged slower."""
+    essential = (clock_of(table), "current", "voltage")
+    for name, values in table.columns.items():
+        for row in np.flatnonzero(np.abs(values) >= _LARGEST_VALUE)[:1]:
+            raise InputError(
+                f"{path}, row {table.row_numbers[row]:.0f}: the {name} is {values[row]}, "
+                "which is no measurement. Remove the row."
+            )
+    is_kept = ~np.any([np.isnan(table.columns[it]) for it in essential], axis=0)
+    if 2 * is_kept.sum() < len(is_kept):
+        raise InputError(
+            f"{path}, row {table.row_numbers[np.argmin(is_kept)]:.0f}: from here, most rows lack "
+            "their time, current or voltage. Export all three at one rate."
+        )
+    repairs["rows with no time, current or voltage, dropped"] += int((~is_kept).sum())
+    columns = {}
+    for name, values in table.columns.items():
+        kept = values[is_kept]
+        known = np.flatnonzero(~np.isnan(kept))
+        if len(known) and name != "step" and len(known) < len(kept):
+            repairs["empty cells, filled from their neighbours"] += len(kept) - len(known)
+            columns[name] = np.interp(np.arange(len(kept)), known, kept[known])
+        elif len(known) == len(kept):
+            columns[name] = kept
+    return replace(table, columns=columns, row_numbers=table.row_numbers[is_kept])
+
+
+def in_our_units(path: Path, table: Table) -> dict[str, Floats]:
+    units, clock = dict(table.units), clock_of(table)
+    if not units[clock] and clock != "date" and "date" in table.columns:
+        units[clock] = _unit_by_the_dates(table.columns[clock], table.columns["date"])
+    if units.get("temperature") not in QUANTITIES["temperature"].units:
+        units["temperature"] = "c"  # its degree sign seldom survives an export
+    unknown = [it for it in (clock, "current", "voltage") if units[it] not in QUANTITIES[it].units]
+    if unknown:
+        flags = " ".join(f"--unit {it}={_EXAMPLES[it]}" for it in unknown)
+        raise InputError(
+            f"{path}: no known unit for the {' and '.join(unknown)}. Give it, like {flags}."
+        )
+    columns = {}
+    for name, values in table.columns.items():
+        known = QUANTITIES[name if name in QUANTITIES else "voltage"].units
+        scale = known.get(units[name]) if known else 1
+        if scale is None and name == "speed":
+            warn(f"{path}: the speed has no known unit, so it is unused. Give --unit speed=km/h.")
+        if scale is not None:
+            zero = ZEROS.get(units[name], 0) if name == "temperature" else 0
+            # Dividing by 1000 gives the nearest float to the decimal, where times 0.001 may not.
+            columns[name] = (values - zero) * scale if scale >= 1 else (values - zero) / (1 / scale)
+    _check_sizes(path, columns)
+    return columns
+
+
+def _unit_by_the_dates(clock: Floats, dates_s: Floats) -> str:
+    counted, passed_s = np.diff(clock).clip(min=0).sum(), dates_s[-1] - dates_s[0]
+    units = QUANTITIES["time"].units
+    return next(
+        (it for it in units if passed_s > 0 and 0.5 < counted * units[it] / passed_s < 2), ""
+    )
+
+
+def _check_sizes(path: Path, columns: dict[str, Floats]) -> None:
+    if not 0 <= (volts := np.percentile(columns["voltage"], 75)) < 2000:
+        raise InputError(
+            f"{path}: the voltage is about {volts:g} V. If that is mV, give --unit voltage=mV."
+        )
+    if "temperature" in columns and 200 < np.median(columns["temperature"]) < 400:
+        raise InputError(
+            f"{path}: the temperature is over 200 °C. If that is kelvin, give --unit temperature=K."
+        )

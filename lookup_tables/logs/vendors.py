@@ -1,0 +1,80 @@
+"""What is known of each maker's files beyond their headings. The first that fits is taken."""
+
+import re
+from dataclasses import dataclass, field
+
+from lookup_tables.logs.headings import words
+
+_SI = {
+    "time": "s",
+    "step_time": "s",
+    "current": "a",
+    "voltage": "v",
+    "charged": "ah",
+    "discharged": "ah",
+    "counter": "ah",
+}
+
+
+@dataclass(frozen=True)
+class Vendor:
+    name: str
+    marks: tuple[str, ...] = ()  # patterns, each of which starts some heading's words
+    discharge_sign: int | None = -1  # None if the voltage must tell
+    units: dict[str, str] = field(default_factory=dict)  # where a heading gives none
+    is_nested: bool = False  # rows for cycles and steps, less indented, lie among the records
+
+
+PROJECT = Vendor("cellgauge", discharge_sign=1)
+PROJECT_COLUMNS = ("time_s", "current_a", "voltage_v", "temperature_c")
+GENERIC = Vendor("table", discharge_sign=None)
+MATLAB = Vendor("MATLAB", discharge_sign=None, units=_SI)
+VENDORS = (
+    Vendor("Argonne", ("dyno speed|hv battery current",), 1),
+    Vendor("Arbin", ("data point", "test time"), units=_SI),
+    # Its test time is in seconds or minutes, as the operator chose.
+    Vendor(
+        "Maccor", ("rec$", "dpt time|md$|es$|amp hr"), units=_SI | {"time": "", "step_time": ""}
+    ),
+    Vendor("Neware", ("datapoint|record (id|index|number|serial)",), is_nested=True),
+    Vendor(
+        "Neware",
+        ("(dchg|discharge) cap", "total time|cycle( index)?$", "status|date$|step type"),
+        units={"step_time": "s", "time": "s", "voltage": "v"},
+    ),
+    Vendor("BioLogic", ("ecell|ewe", "time s")),
+    Vendor("BaSyTec", ("dataset", "line$|command")),
+    Vendor("Digatron", ("prog time|program time", "status"), units=_SI),
+    Vendor("Bitrode", ("loop", "step ?time"), units=_SI),
+    Vendor("Novonix", ("run time", "potential")),
+    Vendor(
+        "Battery Data Format", ("test time (s|second)$", "voltage (v|volt)$", "current (a|ampere)$")
+    ),
+    Vendor("MATLAB", ("battery temp c", "ah$"), units=_SI),
+)
+
+_BITRODE_HEADER = (
+    "Exclude,Time(s),Cycle,Loop,Loop,Loop,Step,StepTime(s),"
+    "Current(A),Voltage(V),Power(W),Capacity(Ah),Energy(Wh),Mode"
+)
+
+
+def vendor_of(header: list[str], otherwise: Vendor = GENERIC) -> Vendor:
+    if {"time_s", "current_a"} <= {it.strip().lower() for it in header}:
+        return PROJECT
+    headings = [words(it) for it in header]
+    for vendor in VENDORS:
+        if all(any(re.match(mark, it) for it in headings) for mark in vendor.marks):
+            return vendor
+    return otherwise
+
+
+def implied_header(row: list[str]) -> list[str] | None:
+    """Bitrode files often lack their header; the mode column gives them away."""
+    header = _BITRODE_HEADER.split(",")
+    mode = row[len(header) - 1].strip().upper() if len(row) >= len(header) else ""
+    return (
+        header
+        if mode in ("REST", "CHRG", "DCHG") and row[0].strip().lower() in ("no", "yes")
+        else None
+    )
