@@ -68,11 +68,6 @@ def enter(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
     """The only way in, since on a board each one holds a copy of all the code that it calls."""
     if g.is_scratch:
         return _charge_from_full_mah(g, words, g.reading.current_ma)
-    return _take_reading(g, out, words, cell_mv)
-
-
-@hot
-def _take_reading(g: State, out: "Ints", words: "Words", cell_mv: "Ints") -> int:
     dt_ms = clamp(g.reading.dt_ms, 0, LONGEST_STEP_MS)
     if dt_ms > LONGEST_MEAN_MS // 2 and g.step.pending_ms:
         pending_ms = g.step.pending_ms

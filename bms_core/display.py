@@ -25,7 +25,7 @@ def show(d: Display, e: Estimate, n: Ends, step: Step, spare: int, room: int) ->
         return
     # Move with the charge, at the pace that arrives at the end together with the estimate.
     glide = min(step.dt_ms, 5000) * GLIDE_PER_MS
-    if e.travel > 0 and step.rate > 0:
+    if e.travel > 0 and step.rate > 0 and not n.is_full:
         d.soc -= mul(e.travel, min(div(d.soc, spare + 1), FASTEST_CATCH_UP))
     elif e.travel < 0 and step.rate < 0:
         d.soc -= mul(e.travel, min(div(ONE - d.soc, room + 1), FASTEST_CATCH_UP))

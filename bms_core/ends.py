@@ -38,7 +38,7 @@ def watch_top(n: Ends, e: Estimate, b: Belief, s: Sample, t: Settings, dt_ms: in
             # In a pack, only the highest cell is full.
             lag = clamp(s.highest_volts - s.volts, 0, ONE // 8)
             sigma = 3 * MILLI + min(abs(e.instant + e.fast), ONE) + max(shortfall, 0) + 4 * lag
-            to_come = 2 * mul(t.taper_hours, max(-e.rate, 0))  # in the rest of the taper
+            to_come = mul(t.taper_hours, max(-e.rate, 0))  # in the rest of the taper
             anchor(e, b, ONE - to_come, sigma)
     else:
         n.top_ms = 0

@@ -68,7 +68,7 @@ class Server:
         """Act on a request, whose payload is in the codec. Returns the length of the answer."""
         if kind == WATCH:
             return self.refuse("it has no sensors")
-        if kind in (SAMPLES, MEMORY, RESTORE) and not self._is_started:
+        if not self._is_started and kind in (SAMPLES, MEMORY, RESTORE):  # a tuple allocates
             return self.refuse("it has been reset")
         cells = self.gauge.measured_cells
         sample_bytes = 4 * (READINGS + cells)

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol, Self
 
 import serial
@@ -93,6 +94,7 @@ class Link:
         self.port, self.timeout_s, self._tamper = port, timeout_s, tamper
         self.retries = 0
         self._wire = tamper(open_port(port, timeout_s))
+        self._terminal = _terminal_at(port)
         self._codec = Codec(LONGEST_REPLY, LONGEST_REQUEST)
         self._sequence = secrets.randbits(16)  # so that a stale reply cannot pass for ours
         self._typical_s: dict[int, float] = {}  # a round trip, by the kind of request
@@ -163,7 +165,8 @@ class Link:
                 self._wire.close()
             time.sleep(_REOPEN_S)
             with suppress(InputError):
-                self._wire = self._tamper(open_port(self.port, self.timeout_s))
+                if _terminal_at(self.port) == self._terminal:
+                    self._wire = self._tamper(open_port(self.port, self.timeout_s))
             self._wire = self._wire if getattr(self._wire, "is_open", True) else _Unplugged()
             return None
         self._breakage = ""
@@ -187,6 +190,14 @@ class Link:
             elif codec.kind() == kind | REPLY:
                 reply = payload
         return reply
+
+
+def _terminal_at(port: str) -> int | None:
+    """Tells one pty from another: once it is closed, its name passes to some other program's."""
+    with suppress(OSError):
+        if port.startswith("/dev/pts/"):
+            return Path(port).stat().st_ctime_ns
+    return None
 
 
 class _Unplugged:

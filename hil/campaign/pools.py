@@ -5,6 +5,7 @@ import os
 import signal
 import struct
 import sys
+import threading
 import warnings
 from collections.abc import Generator
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -21,6 +22,7 @@ from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.tables import make_image, table_hash
 
 Results = Generator[Result, None, None]
+_TIDYING_S = 5.0
 
 
 def on_a_port(cases: list[Case], setup: Setup) -> Results:
@@ -82,6 +84,10 @@ def _become_a_worker() -> None:
 
     def leave(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        # Python swallows an exception that lands in a finaliser or a fork hook.
+        last_resort = threading.Timer(_TIDYING_S, os._exit, [1])
+        last_resort.daemon = True
+        last_resort.start()
         raise SystemExit
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -89,6 +95,9 @@ def _become_a_worker() -> None:
     signal.signal(signal.SIGTERM, leave)
     if sys.platform == "linux":
         die_with_parent(signal.SIGTERM)
+    parent = multiprocessing.parent_process()
+    if parent and not parent.is_alive():  # it was killed while this one started
+        os._exit(1)
 
 
 def on_a_cluster(cases: list[Case], setup: Setup, scheduler: str) -> Results:

@@ -10,7 +10,13 @@ from scipy.optimize import nnls
 from lookup_tables.cell import MAX_V_PER_C, Cell, Grid
 from lookup_tables.identify.priors import prior_rows
 from lookup_tables.identify.records import Record
-from lookup_tables.identify.structure import BEYOND_TESTS_C, COARSE_KNOTS_PCT, hottest_c
+from lookup_tables.identify.structure import (
+    BEYOND_TESTS_C,
+    COARSE_KNOTS_PCT,
+    KNEE_PCT,
+    hides_its_knee,
+    hottest_c,
+)
 from lookup_tables.identify.unknowns import (
     HYSTERESIS,
     OCV,
@@ -45,7 +51,8 @@ class Step:
         ends = np.cumsum([0, *(np.prod(grid.shape) for grid in self._grids.values())])
         self._places = {name: slice(*ends[n : n + 2]) for n, name in enumerate(self._grids)}
         self._first_turn = int(ends[-1])
-        self._knobs = knobs_of(cell) if turns else []
+        self._is_knee_hidden = hides_its_knee(records, cell.capacity_ah)
+        self._knobs = knobs_of(cell, self._is_knee_hidden) if turns else []
         self._loose = [n for n, it in enumerate(records) if turns and not it.is_placed]
         width = self._first_turn + len(self._knobs) + len(self._loose)
 
@@ -144,7 +151,11 @@ class Step:
         if name == OCV:
             return np.tri(len(knots_pct))
         mix = np.eye(len(knots_pct))
-        if name != HYSTERESIS:
+        if name != HYSTERESIS and self._is_knee_hidden:
+            # The OCV then takes the fall, which a resistance would multiply at a higher load.
+            last = int(np.count_nonzero(knots_pct <= KNEE_PCT)) - 1
+            mix[:last] = mix[last]
+        elif name != HYSTERESIS:
             count = int(np.count_nonzero(knots_pct <= _NEAR_EMPTY_PCT))
             mix[:count, :count] = np.tri(count).T
         return mix

@@ -6,6 +6,7 @@ from lookup_tables.cell import Cell, Grid, Hysteresis, Limits, Pair, Saturation
 from lookup_tables.identify.records import Record
 from lookup_tables.identify.unknowns import with_depletion
 from lookup_tables.logs import Floats
+from lookup_tables.model import lag
 
 # Both ends are steep, so knots crowd there. Resistance is fitted on fewer of them.
 SOC_KNOTS_PCT = np.r_[0, 1, 2.5, 5, 7.5, 10:45:5, 47.5, 55:100:5, 97.5, 99, 100]
@@ -14,6 +15,9 @@ _MOST_TEMPERATURES = 8  # with these, a table image stays under 4 kB
 _CLOSEST_TEMPERATURES_C = 6.0
 BEYOND_TESTS_C = 8.0
 FIRST_TAUS_S = {0: (), 1: (40.0,), 2: (10.0, 200.0), 3: (4.0, 40.0, 600.0)}
+KNEE_PCT = 15.0
+_LASTING_S = 60.0
+_SLOW_C_RATE = 0.1
 _ENOUGH_S = 60.0  # of any kind of current, to fit a term to it
 
 
@@ -45,7 +49,26 @@ def first_guess(records: list[Record], capacity_ah: float, pairs: int, limits: L
         Hysteresis(4.0, np.zeros(grid.shape)) if turns_round else None,
         0.3 if heats else 0.0,
     )
-    return with_depletion(cell, 100, 4, 0.04) if spans_currents else cell
+    return (
+        with_depletion(cell, 100, 4, 0.04)
+        if spans_currents and not hides_its_knee(records, capacity_ah)
+        else cell
+    )
+
+
+def hides_its_knee(records: list[Record], capacity_ah: float) -> bool:
+    """Whether the cell was emptied at just one load, and not slowly, as in a pulse test.
+
+    Nothing then shows how the fall near empty grows with the load.
+    """
+    logs = [it.log for it in records]
+    lasting_a = np.concatenate([lag(log.current_a, log.dt_s / _LASTING_S) for log in logs])
+    is_low = np.concatenate([it.soc_pct < KNEE_PCT for it in records])
+    moved_as = np.concatenate([log.current_a.clip(min=0) * log.dt_s for log in logs]) * is_low
+    if not moved_as.any():
+        return False
+    low_a, high_a = np.percentile(lasting_a, [10, 90], weights=moved_as, method="inverted_cdf")
+    return bool(high_a < 2 * low_a and low_a > _SLOW_C_RATE * capacity_ah)
 
 
 def hottest_c(records: list[Record]) -> float:

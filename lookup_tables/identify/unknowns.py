@@ -79,7 +79,9 @@ class Knob:
         return self.set(cell, float(value))
 
 
-def knobs_of(cell: Cell) -> list[Knob]:
+def knobs_of(cell: Cell, has_one_load: bool = False) -> list[Knob]:
+    """One lasting load cannot show where the slow pairs saturate."""
+
     def set_tau(number: int) -> Callable[[Cell, float], Cell]:
         return lambda it, tau_s: replace(
             it,
@@ -103,7 +105,10 @@ def knobs_of(cell: Cell) -> list[Knob]:
     if cell.saturation:
         one_c_a = cell.capacity_ah
         knobs.append(Knob(cell.saturation.knee_a, 0.05 * one_c_a, 3 * one_c_a, set_knee))
-        knobs.append(Knob(cell.saturation.pair_knee_a, 0.1 * one_c_a, 3 * one_c_a, set_pair_knee))
+        if not has_one_load:
+            knobs.append(
+                Knob(cell.saturation.pair_knee_a, 0.1 * one_c_a, 3 * one_c_a, set_pair_knee)
+            )
     if cell.hysteresis:
         knobs.append(Knob(cell.hysteresis.swing_pct, 0.5, 20, set_swing))
     if cell.core_heating_c:

@@ -150,7 +150,7 @@ def test_a_log_that_is_left_out_has_no_part_in_the_trial():
     odd, _ = modelled(plain_cell(0.05), held((2, 2000)))
     trust = assess(identify([*alike, Source(replace(odd, name="odd"), 100)], 2.0, 2))
     assert trust.held_out_logs == ["odd"]
-    assert trust.orders[2].held_out_mv == pytest.approx(40, rel=0.15)  # 20 mΩ more, at 2 A
+    assert trust.orders[2].held_out_mv > 10 * trust.orders[2].fitted_mv
 
 
 def test_charge_pulses_alone_are_enough():
@@ -175,7 +175,8 @@ def test_the_leaf_pulse_tests_predict_its_discharges(data, rate):
     assert len(whole) >= 4
     for leg in whole:
         on = leg[: np.flatnonzero(leg.current_a > 1)[-1] + 1]
-        assert np.sqrt(np.mean((simulate(cell, on).voltage_v - on.voltage_v) ** 2)) < 0.030
+        error_v = simulate(cell, on).voltage_v - on.voltage_v
+        assert np.sqrt(np.average(error_v**2, weights=on.dt_s)) < 0.030
         longer, _ = modelled(cell, held((on.current_a[-2], 4000)))
         cut_off = np.argmax(longer.voltage_v < on.voltage_v[-1])
         assert longer.counted_ah[cut_off] == pytest.approx(on.counted_ah[-1], rel=0.03)

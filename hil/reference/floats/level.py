@@ -24,7 +24,7 @@ class Level:
         self._top_ms += dt_ms
         if self._top_ms >= 30_000:
             self._top_ms, self.is_full, self.is_empty, self._moved = -570_000, True, False, 0
-            to_come = 2 * f.settings["taper_hours"] * max(-f.rate, 0)
+            to_come = f.settings["taper_hours"] * max(-f.rate, 0)
             f.anchor(1 - to_come, 0.003 + min(abs(f.instant + f.fast), 1) + max(shortfall, 0))
 
     def watch_bottom(self, f: Filter, sensed: Sensed, dt_ms: int, cutoff_soc: float) -> None:
@@ -44,7 +44,7 @@ class Level:
             self._age_ms += w.dt_ms
             self.shown = spare / (spare + room + 1e-7)
             return
-        if f.travel * w.rate > 0:
+        if f.travel * w.rate > 0 and not (self.is_full and w.rate > 0):
             left, to_go = (self.shown, spare) if w.rate > 0 else (1 - self.shown, room)
             self.shown -= f.travel * min(left / (to_go + 1e-7), 4)
         if self.is_full and min(w.rate, f.rate) < 1 / 256:

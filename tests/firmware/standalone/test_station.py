@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import firmware
 from bms_core import OVER_TEMPERATURE, SENSOR_FAULT
 from firmware.protocol import START, WATCH
 from hil.flash import Repl, flash, read_config
@@ -173,7 +174,9 @@ def test_ctrl_c_stops_a_picos_watchdog(monkeypatch, chip, address):
     monkeypatch.setattr(
         sys.implementation, "_machine", f"Raspberry Pi Pico with {chip}", raising=False
     )
-    watchdog = runpy.run_module("firmware.standalone.watchdog")["Watchdog"](8000)
+    watchdog = runpy.run_path(Path(firmware.__file__).parent / "standalone/watchdog.py")[
+        "Watchdog"
+    ](8000)
     watchdog.feed()
     watchdog.stand_down()
     assert machine.mem32 == {address: 1 << 30}
