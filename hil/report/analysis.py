@@ -60,10 +60,10 @@ def _cycles(found: Findings) -> list[Json]:
         ]
         return chart("Cycle, through all logs", title, traces)
 
-    return [
-        over_cycles("Charge, Ah", out_ah="out", in_ah="in"),
-        over_cycles("Efficiency, %", coulombic_pct="coulombic", energy_pct="energy"),
-    ]
+    charts = [over_cycles("Charge, Ah", out_ah="out", in_ah="in")]
+    if any(it["energy_pct"] > 0 for it in cycles):
+        charts.append(over_cycles("Efficiency, %", coulombic_pct="coulombic", energy_pct="energy"))
+    return charts
 
 
 def _pulses(found: Findings) -> list[Json]:
@@ -77,7 +77,7 @@ def _pulses(found: Findings) -> list[Json]:
                     points = [it.soc_pct for it in same], [getattr(it, key) for it in same]
                     traces.append(line(name, *points, shade(index, len(curves)), "markers"))
                     traces[-1]["marker"]["symbol"] = symbol
-        axis = {"type": "log", "title": {"text": title}}
+        axis = {"type": "log", "minorloglabels": "complete", "title": {"text": title}}
         charts.append(chart("SOC, %", title, traces, yaxis=axis, showlegend=True))
     return charts
 

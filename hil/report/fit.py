@@ -36,8 +36,8 @@ def write_fit_report(path: StrPath, fit: Fit, trust: Trust) -> None:
 def _orders(cell: Cell, trust: Trust) -> Section:
     left_out = ", ".join(trust.held_out_logs) or "every fifth of 40 stretches of each log"
     words = (
-        f"Trial fits left out {left_out}. Their maps never saw that data. Their start SOCs, and "
-        "the first guess at their time constants and knees, come from the whole fit."
+        f"Trial fits left out {left_out}. Their maps and time constants never saw that data. "
+        "Their start SOCs, and the first guess at their knees, come from the whole fit."
     )
     rows = [
         [
@@ -101,7 +101,7 @@ def _maps(cell: Cell) -> list[Json]:
             "SOC, %",
             title,
             [
-                line(f"{it:g} °C", cell.grid.soc_pct, values[n], shade(n, len(knots_c)))
+                line(f"{it:.0f} °C", cell.grid.soc_pct, values[n], shade(n, len(knots_c)))
                 for n, it in enumerate(knots_c)
             ],
             showlegend=True,

@@ -65,7 +65,9 @@ def _ends_of_full_charges(log: Log, capacity_ah: float, max_v: float) -> np.ndar
     edges = np.flatnonzero(np.diff(np.r_[False, is_held, False]))
     first, last = edges[::2], edges[1::2] - 1
     is_long = log.time_s[last] - log.time_s[first] > 120
-    return last[is_long & (-log.current_a[last] < _TAPER_END_C_RATE * capacity_ah)]
+    # A slow charge that only touches the top may be far from full.
+    tapers = log.current_a[last] > 0.7 * log.current_a[first]
+    return last[is_long & tapers & (-log.current_a[last] < _TAPER_END_C_RATE * capacity_ah)]
 
 
 def _start_soc_pct(log: Log, widest: Log, capacity_ah: float) -> float:

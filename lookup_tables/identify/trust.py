@@ -79,12 +79,10 @@ def _stretches(record: Record, is_held: bool) -> Record:
 
 
 def _refitted(cell: Cell, pairs: int, records: list[Record]) -> Cell:
-    """Every map is solved anew. Another order must also find its own time constants."""
-    is_other = pairs != len(cell.pairs)
-    if is_other:
-        share_ohm = sum((it.r_ohm for it in cell.pairs), 0.1 * cell.r0_ohm) / max(pairs, 1)
-        cell = replace(cell, pairs=tuple(Pair(it, share_ohm) for it in FIRST_TAUS_S[pairs]))
-    for turns in [False, *[True] * _TURNS, False] if is_other else [False]:
+    """Every map and time constant is found anew, in fewer rounds than the whole fit had."""
+    share_ohm = sum((it.r_ohm for it in cell.pairs), 0.1 * cell.r0_ohm) / max(pairs, 1)
+    cell = replace(cell, pairs=tuple(Pair(it, share_ohm) for it in FIRST_TAUS_S[pairs]))
+    for turns in [False, *[True] * _TURNS, False]:
         cell = Step(cell, records, turns).solve()[0]
     return cell
 

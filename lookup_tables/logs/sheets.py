@@ -4,33 +4,26 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from lookup_tables.errors import InputError
 from lookup_tables.files import decode
+from lookup_tables.logs.bulk import blocks, parsed_blocks
 from lookup_tables.logs.header import Table
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.table import Rows, read_table
 
 _DELIMITERS = "\t;,| "
-_CHARACTERS_AT_ONCE = 1_000_000
 
 
 def read_text(path: Path, content: bytes, reading: Reading) -> Table:
     text = decode(content).replace("\0", "")
-    return read_table(path, (_split(path, text, it) for it in _DELIMITERS), reading)
-
-
-def _lines(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _CHARACTERS_AT_ONCE)
-        end = len(text) if end < 0 else end
-        yield from text[start:end].split("\n")
-        start = end + 1
+    ways = ((_split(path, text, it), partial(parsed_blocks, text, it)) for it in _DELIMITERS)
+    return read_table(path, ways, reading)
 
 
 def _split(path: Path, text: str, delimiter: str) -> Rows:
@@ -42,7 +35,7 @@ def _split(path: Path, text: str, delimiter: str) -> Rows:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
     try:
-        for line in _lines(text):
+        for line in (it for block in blocks(text) for it in block.split("\n")):
             row = fields(line)
             # A spreadsheet that took each line for one cell saves it in quotes.
             yield fields(row[0]) if row and delimiter in row[0] and not any(row[1:]) else row
@@ -75,7 +68,7 @@ def read_workbook(path: Path, content: bytes, reading: Reading) -> Table:
             ]
             return _texts(chain.from_iterable(sheets[n].values for n in more))
 
-        return read_table(path, map(continued, range(len(sheets))), reading)
+        return read_table(path, ((continued(n), None) for n in range(len(sheets))), reading)
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError, EOFError):
         raise InputError(f"{path}: not a whole Excel workbook. Export it again.") from None
 

@@ -13,6 +13,7 @@ from lookup_tables.logs.vendors import PROJECT, Vendor
 _CLEAR_SHARE = 0.85
 _SMALLEST_RESPONSE_V = 0.001
 _CLEAR_MOVE_V = 0.02
+_SMOOTH_ROWS = 100
 _CURE = "Give --sign discharge-positive or --sign charge-positive"
 
 
@@ -102,10 +103,13 @@ def _falling_share(time_s: Floats, current_a: Floats, voltage_v: Floats) -> floa
             share = float(-votes[votes < 0].sum() / np.abs(votes).sum())
             if abs(share - 0.5) > _CLEAR_SHARE - 0.5 or rows == 8:
                 return share
-    drift_v = voltage_v[-1] - voltage_v[0]
-    moved_as = current_a[1:] @ np.diff(time_s)
-    return (
-        float(drift_v * moved_as < 0)
-        if abs(drift_v) > 5 * _SMALLEST_RESPONSE_V and moved_as
-        else None
-    )
+    if np.ptp(current_a) > 0.5 * np.abs(current_a).max() and len(time_s) > _SMOOTH_ROWS:
+        # It changes too smoothly for steps, so compare the two over longer stretches.
+        rows = len(time_s) // _SMOOTH_ROWS
+        step_a, step_v = (np.diff(it[::rows]) for it in (current_a, voltage_v))
+        if step_a.std() * step_v.std() and abs(tie := np.corrcoef(step_a, step_v)[0, 1]) > 0.7:
+            return float(tie < 0)
+    drift_v, moved_as = voltage_v[-1] - voltage_v[0], current_a[1:] * np.diff(time_s)
+    is_one_way = abs(moved_as.sum()) > 0.5 * np.abs(moved_as).sum()
+    is_clear = is_one_way and abs(drift_v) > 5 * _SMALLEST_RESPONSE_V
+    return float(drift_v * moved_as.sum() < 0) if is_clear else None

@@ -1,6 +1,7 @@
 """One reader for every table of text, be it a delimited file or a workbook's sheets."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from lookup_tables.errors import InputError, NotALogError
 from lookup_tables.logs import values
+from lookup_tables.logs.bulk import Cells
 from lookup_tables.logs.header import CLOCKS, Header, Table
 from lookup_tables.logs.headings import Column
 from lookup_tables.logs.log import Floats
@@ -17,21 +19,24 @@ from lookup_tables.logs.vendors import PROJECT_COLUMNS, implied_header
 MOST_ROWS = 50_000_000
 _HEADER_SEARCH_ROWS = 1000
 _MOST_COLUMNS = 2000
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 2000
 Rows = Iterator[list[str]]
+Bulk = Callable[[int, dict[int, bool], str], Iterator[tuple[Floats, Cells]]]
 
 
-def read_table(path: Path, ways: Iterable[Rows], reading: Reading) -> Table:
+def read_table(path: Path, ways: Iterable[tuple[Rows, Bulk | None]], reading: Reading) -> Table:
     """Take the first way to read the file (a delimiter, a sheet) that shows a whole header."""
     nearest: tuple[int, Header] | None = None
-    for rows in ways:
+    for rows, bulk in ways:
         top = list(islice(rows, _HEADER_SEARCH_ROWS))
         for number, header in _candidates(top, reading):
             if not header.missing:
                 while number < len(top) and not "".join(top[number]).strip():
                     number += 1
                 number += number < len(top) and header.take_units(top[number])
-                return _gathered(path, header, enumerate(chain(top[number:], rows), number + 1))
+                return _gathered(
+                    path, header, enumerate(chain(top[number:], rows), number + 1), bulk
+                )
             if header.likeness > (nearest[1].likeness if nearest else 1):
                 nearest = number, header
     if nearest:
@@ -54,36 +59,58 @@ def _candidates(top: list[list[str]], reading: Reading) -> Iterator[tuple[int, H
             yield index + 1, Header(row, reading)
 
 
-def _gathered(path: Path, header: Header, rows: Iterator[tuple[int, list[str]]]) -> Table:
+def _gathered(
+    path: Path, header: Header, rows: Iterator[tuple[int, list[str]]], bulk: Bulk | None
+) -> Table:
     chosen = header.chosen(path)
-    records = _records(path, header, chosen, rows)
-    parts: dict[str, list[Floats]] = {name: [] for name in chosen}
-    # Dates are parsed whole, to settle the order of day and month.
-    clocks: dict[str, list[str]] = {}
-    numbers, mark, count = [], "", 0
-    while chunk := list(islice(records, _ROWS_AT_ONCE)):
-        numbers.append(np.array([number for number, _ in chunk], float))
-        count += len(chunk)
-        if count > MOST_ROWS:
-            raise InputError(f"{path}: it has over {MOST_ROWS:,} rows. Split it.")
-        cells = {name: [row[it.index] for _, row in chunk] for name, it in chosen.items()}
-        if len(numbers) == 1:
-            clocks = {name: [] for name in CLOCKS if values.is_clock(cells.get(name, []))}
-            mark = values.decimal_mark([it for name in cells for it in cells[name][:2000]])
-            mark = mark or "." * (chosen["voltage"].unit == "mv")  # so 3,700 mV is no decimal
-        for name in chosen:
-            if name in clocks:
-                clocks[name] += cells[name]
-            else:
-                parts[name].append(_parsed(path, name, cells[name], numbers[-1], mark))
-    if not numbers:
+    chunks = _chunks(_records(path, header, chosen, rows), chosen)
+    first = next(chunks, None)
+    if first is None:
         raise InputError(f"{path}: there is a header but no data. Is the file truncated?")
-    row_numbers = np.concatenate(numbers)
-    parts |= {name: [_parsed(path, name, it, row_numbers, None)] for name, it in clocks.items()}
+    numbers, sample = first[0], {name: first[1][it.index] for name, it in chosen.items()}
+    clocks = [name for name in CLOCKS if values.is_clock(sample.get(name, []))]
+    mark = values.decimal_mark([it for cells in sample.values() for it in cells])
+    mark = mark or "." * (chosen["voltage"].unit == "mv")  # so 3,700 mV is no decimal
     units = {name: "hms" if name in clocks else it.unit for name, it in chosen.items()}
-    return Table(
-        header.vendor, {name: np.concatenate(it) for name, it in parts.items()}, units, row_numbers
-    )
+    # These only help to read the time, so they may be lost.
+    spare = {"step", "date"} if chosen.keys() & {"time", "step_time"} else {"step"}
+
+    def table_of(chunks: Iterable[tuple[Floats, Cells]]) -> Table:
+        parts: dict[str, list[Floats]] = {name: [] for name in chosen if name not in clocks}
+        # Dates are parsed whole, to settle the order of day and month.
+        texts: dict[str, list[str]] = {name: [] for name in clocks}
+        all_numbers, count = [], 0
+        for numbers, cells in chunks:
+            all_numbers.append(numbers)
+            if (count := count + len(numbers)) > MOST_ROWS:
+                raise InputError(f"{path}: it has over {MOST_ROWS:,} rows. Split it.")
+            for name, part in parts.items():
+                it = cells[chosen[name].index]
+                part.append(
+                    _parsed(path, name, it, numbers, mark, spare) if isinstance(it, list) else it
+                )
+            for name in texts:
+                texts[name] += cells[chosen[name].index]
+        row_numbers = np.concatenate(all_numbers)
+        columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+        columns |= {
+            name: _parsed(path, name, it, row_numbers, None, spare) for name, it in texts.items()
+        }
+        return Table(header.vendor, columns, units, row_numbers)
+
+    if bulk and len(numbers) == _ROWS_AT_ONCE and not header.vendor.is_nested:
+        is_text = {it.index: name in (*clocks, "state") for name, it in chosen.items()}
+        with suppress(ValueError, KeyError):  # row by row, a fault is mended or named
+            return table_of(bulk(int(numbers[0]), is_text, mark))
+    return table_of(chain([first], chunks))
+
+
+def _chunks(
+    records: Iterator[tuple[int, list[str]]], chosen: dict[str, Column]
+) -> Iterator[tuple[Floats, Cells]]:
+    while chunk := list(islice(records, _ROWS_AT_ONCE)):
+        cells = {it.index: [row[it.index] for _, row in chunk] for it in chosen.values()}
+        yield np.array([number for number, _ in chunk], float), cells
 
 
 def _records(
@@ -116,7 +143,7 @@ def _records(
 
 
 def _parsed(
-    path: Path, name: str, cells: list[str], row_numbers: Floats, mark: str | None
+    path: Path, name: str, cells: list[str], row_numbers: Floats, mark: str | None, spare: set[str]
 ) -> Floats:
     """With no `mark`, the cells are durations or dates."""
     if name == "state":
@@ -124,7 +151,7 @@ def _parsed(
     try:
         return values.clock_s(cells) if mark is None else values.numbers(cells, mark)
     except values.BadCellError as error:
-        if name in ("step", "date"):  # they only help to read the time
+        if name in spare:
             return np.full(len(cells), np.nan)
         kind = "a time" if mark is None else "a number"
         raise InputError(

@@ -150,7 +150,7 @@ def test_a_log_that_is_left_out_has_no_part_in_the_trial():
     odd, _ = modelled(plain_cell(0.05), held((2, 2000)))
     trust = assess(identify([*alike, Source(replace(odd, name="odd"), 100)], 2.0, 2))
     assert trust.held_out_logs == ["odd"]
-    assert trust.orders[2].held_out_mv > 10 * trust.orders[2].fitted_mv
+    assert trust.orders[2].held_out_mv == pytest.approx(40, rel=0.15)  # 20 mΩ more, at 2 A
 
 
 def test_charge_pulses_alone_are_enough():
@@ -192,3 +192,9 @@ def test_each_shipped_cell_is_what_its_recipe_makes_from_fit_logs(name):
     assert modelled(made, current_a)[0].voltage_v == pytest.approx(
         modelled(shipped, current_a)[0].voltage_v, abs=0.001
     )
+
+
+def test_a_slow_charge_that_stops_short_is_not_taken_for_full():
+    log, _ = modelled(plain_cell(), held((0.1, 72_000), (-0.1, 63_000), dt_s=60), dt_s=60)
+    log.voltage_v[-5:] = 4.2
+    assert identify([Source(log)], pairs=0).logs[0].start_soc_pct == pytest.approx(100)

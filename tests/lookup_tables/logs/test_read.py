@@ -60,6 +60,7 @@ def test_reads_a_csv_however_it_was_saved(tmp_path, content):
         (HEADER[:-1] + ",cell2_v\n0,0,4,25,4\n", "no column for cell1_v"),
         ("\x00\x01\x02" * 99, "no header that we know"),
         ("MATLAB 5.0 MAT-file", "truncated or damaged"),
+        ("Date,I/A,U/V\n2024-01-01 10:00,0,4\nTotal,0,4\n", "row 3: the date is 'Total'"),
         ("PK\x03\x04", "not a whole Excel workbook"),
     ],
 )

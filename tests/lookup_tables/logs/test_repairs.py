@@ -8,7 +8,7 @@ from lookup_tables.errors import InputError, InputWarning, RepairWarning
 from lookup_tables.files import LARGEST_FILE_BYTES
 from lookup_tables.logs import Log, Reading, read_log
 from tests.support.cells import plain_cell
-from tests.support.exports import ROWS, assert_is_the_test, lines
+from tests.support.exports import ROWS, assert_is_the_test, hms, lines
 
 OURS = "time_s,current_a,voltage_v,temperature_c"
 PLAIN = "Time (s),Current (A),Voltage (V),Temp (C)"
@@ -113,3 +113,28 @@ def test_a_huge_span_is_not_resampled():
     ones = np.ones(3)
     with pytest.raises(InputError, match="can be resampled"):
         score(plain_cell(), Log("a", np.array([0, 1, 1e12]), ones, 3.7 * ones, 25 * ones))
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_long_file_reads_as_a_short_one_does(read, mark):
+    rows = [f"{hms(t)};{t % 7 / 4};{4 - t % 7 / 100};25;D".replace(".", mark) for t in range(5000)]
+    rows[2500:2502] = "", rows[2501].replace(";25;", ";;")
+    with pytest.warns(RepairWarning, match="empty cells.*: 1"):
+        log = read("\n".join(["Title", PLAIN.replace(",", ";") + ";State", *rows]))
+    assert np.all(log.current_a == log.time_s % 7 / 4)
+    assert len(log) == 4999
+    for spoiled, message in (("x", "is 'x'"), ("inf", "is inf")):
+        with pytest.raises(InputError, match=f"row 5002: the current {message}"):
+            read(
+                "\n".join([PLAIN.replace(",", ";") + ";State", *rows, f"9:00:00;{spoiled};4;25;D"])
+            )
+
+
+def test_a_smooth_current_shows_its_sign_too(read):
+    time_s = np.arange(3000)
+    current_a = np.sin(time_s / 100)
+    rows = "".join(
+        f"\n{t},{-a},{3.7 - 0.03 * a},25" for t, a in zip(time_s, current_a, strict=True)
+    )
+    with pytest.warns(InputWarning, match="is charge-positive"):
+        assert read(PLAIN + rows).current_a == pytest.approx(current_a)
