@@ -11,6 +11,7 @@ from lookup_tables.errors import InputError
 from lookup_tables.logs import Log
 
 _OPEN_CONTACTOR_SHARE = 0.55
+_BUS_SETTLES_S = (-3.0, 10.0)
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,18 @@ class Pack:
 
     def cell_log(self, log: Log) -> Log:
         """One mean cell's share of the pack's log, less the rows where its contactor was open."""
-        log = log[log.voltage_v > _OPEN_CONTACTOR_SHARE * np.percentile(log.voltage_v, 75)]
-        return replace(
+        is_open = log.voltage_v < _OPEN_CONTACTOR_SHARE * np.percentile(log.voltage_v, 75)
+        # The bus takes a moment to discharge, and to be precharged, while next to nothing flows.
+        first, end = (np.searchsorted(log.time_s[is_open], log.time_s + it) for it in _BUS_SETTLES_S)
+        is_open |= (end > first) & (np.abs(log.current_a) < 0.02 * np.abs(log.current_a).max())
+        share = replace(
             log,
-            current_a=log.current_a / self.parallel,
+            current_a=np.where(np.r_[False, is_open[:-1]], 0, log.current_a) / self.parallel,
             voltage_v=log.voltage_v / self.series,
-            charge_ah=None if log.charge_ah is None else log.charge_ah / self.parallel,
+            charge_ah=log.discharged_ah / self.parallel,
             cell_v=None,
         )
+        return share[~is_open]
 
     @classmethod
     def parse(cls, text: str) -> Self:

@@ -12,11 +12,13 @@ from hil.report.analysis import write_analysis_report
 from lookup_tables import analysis
 from lookup_tables.cell_file import load_cell
 from lookup_tables.files import refuse_to_overwrite
-from lookup_tables.logs import AS_LOGGED, Reading, read_log, write_bdf, write_log
+from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log, write_bdf, write_log
 
 
 def convert(
-    path: Annotated[Path, Argument(metavar="LOG", help="A cycler's or a vehicle's log.")],
+    paths: Annotated[
+        list[Path], Argument(metavar="LOG...", help="A log, or the files of one test in turn.")
+    ],
     output: options.OutputFile,
     bdf: Annotated[
         bool, Option("--bdf", help="Write Battery Data Format, as a name in .bdf.csv does.")
@@ -24,8 +26,8 @@ def convert(
     reading: Reading = AS_LOGGED,
 ) -> None:
     """Write a log as the project's CSV, or as Battery Data Format."""
-    refuse_to_overwrite([output], [path])
-    log = read_log(path, reading)
+    refuse_to_overwrite([output], paths)
+    log = joined([read_log(path, reading) for path in paths])
     is_bdf = bdf or output.name.lower().endswith((".bdf", ".bdf.csv"))
     (write_bdf if is_bdf else write_log)(output, log)
     moved_ah = log.current_a * log.dt_s / 3600

@@ -13,7 +13,7 @@ from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
 from lookup_tables.identify.fit import Fit, identify
 from lookup_tables.identify.records import Source
-from lookup_tables.logs import AS_LOGGED, Reading, read_log
+from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log
 from lookup_tables.pack import Pack
 
 VERSION = 1
@@ -28,10 +28,11 @@ class Entry:
     start_soc_pct: float | None = None
     weight: float = 1.0
     may_be_a_note: bool = False  # it was only found in a folder
+    goes_on_in: tuple[Path, ...] = ()  # the later files of the same test
 
     def read(self, pack: Pack | None = None) -> Source | None:
         try:
-            log = read_log(self.path, self.reading)
+            log = joined([read_log(it, self.reading) for it in (self.path, *self.goes_on_in)])
         except NotALogError:
             if not self.may_be_a_note:
                 raise
@@ -121,4 +122,7 @@ def _entries(table: Fields, folder: Path) -> list[Entry]:
     if start_pct is not None and not 0 <= start_pct <= 100:
         raise table.error("start_soc_pct", "must be from 0 to 100.")
     reading, weight = table.reading(), table.number("weight", 1, above=0)
-    return [Entry(folder / name, reading, start_pct, weight) for name in sorted(names)]
+    paths = [folder / name for name in sorted(names)]
+    if table.boolean("join", False):
+        return [Entry(paths[0], reading, start_pct, weight, goes_on_in=tuple(paths[1:]))]
+    return [Entry(path, reading, start_pct, weight) for path in paths]

@@ -1,6 +1,6 @@
 """Measurements: the `Log` that everything else works on, and its readers and writer."""
 
-from lookup_tables.logs.log import Floats, Log
+from lookup_tables.logs.log import Floats, Log, joined
 from lookup_tables.logs.read import read_log
 from lookup_tables.logs.reading import AS_LOGGED, Reading
 from lookup_tables.logs.write import write_bdf, write_columns, write_log
@@ -10,7 +10,7 @@ __all__ = [
     "Floats",
     "Log",
     "Reading",
-    "read_log",
+    "joined", "read_log",
     "write_bdf",
     "write_columns",
     "write_log",

@@ -1,5 +1,6 @@
 """A measured or simulated time series of one cell or pack."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -66,3 +67,15 @@ class Log:
     def discharged_ah(self) -> Floats:
         """The same, but by the cycler's counter where there is one."""
         return self.counted_ah if self.charge_ah is None else self.charge_ah - self.charge_ah[0]
+
+
+def joined(parts: Sequence[Log]) -> Log:
+    """The files of one test, in turn. No time passes and no charge flows between them."""
+    columns: dict[str, Any] = {}
+    for name in (field.name for field in fields(Log)[1:]):
+        arrays = [getattr(part, name) for part in parts]
+        if all(it is not None and it.shape[1:] == arrays[0].shape[1:] for it in arrays):
+            for n in range(1, len(arrays) if name in ("time_s", "charge_ah") else 0):
+                arrays[n] = arrays[n] - arrays[n][0] + arrays[n - 1][-1]
+            columns[name] = np.concatenate(arrays)
+    return Log(parts[0].name, **columns)

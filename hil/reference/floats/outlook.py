@@ -72,28 +72,34 @@ class Horizon:
     def __init__(self, forgetting: float, reach_m: float) -> None:
         self._forgetting = forgetting
         self.reach_m = reach_m  # for one unit of energy
-        self._energy = 1 / 16 if reach_m else 0
+        self.energy = 1 / 16 if reach_m else 0
         self._distance_m, self.flow = reach_m / 16, 0.0
 
-    def add(self, distance_m: float, energy: float) -> None:
+    def add(self, distance_m: float, energy: float, doubt: float = 0) -> None:
         kept = max(1 - self._forgetting * abs(energy), 0)
         self._distance_m = kept * self._distance_m + distance_m
-        self._energy = kept * self._energy + energy
+        self.energy = kept * self.energy + energy
         self.flow = kept * self.flow + abs(energy)
         if self._distance_m > 50:
-            self.reach_m = self._distance_m / max(self._energy, 0.375 * self.flow + 1e-7)
+            spent = max(self.energy, 0.375 * self.flow + 1e-7)
+            spent += doubt * max(self.flow - spent, 0) * max(1 - self.flow / 2, 0)
+            self.reach_m = self._distance_m / spent
 
 
 class RangeLeft:
     def __init__(self, reach_m: float) -> None:
         self._trip, self._lately = Horizon(0.5, reach_m), Horizon(8, reach_m)
         self._stopped_ms = PAUSE_MS
+        self._offset = self._exposure = 0.0
 
     def learn(self, f: Filter, w: Window) -> None:
         self._stopped_ms = 0 if w.speed_m_s else min(self._stopped_ms + w.dt_ms, PAUSE_MS)
         if w.speed_m_s or (self._stopped_ms < PAUSE_MS and f.rate >= 0):
             distance_m, energy = 3600 * w.hours * w.speed_m_s, w.hours * f.rate * w.volts
-            self._trip.add(distance_m, energy)
+            self._trip.energy -= self._exposure * (w.rate - f.rate - self._offset)
+            self._offset = w.rate - f.rate
+            self._exposure = min(self._exposure * (1 - abs(energy) / 2) + w.hours * w.volts, 16)
+            self._trip.add(distance_m, energy, 0.25)
             self._lately.add(distance_m, energy)
 
     def km(self, energy: float, soc_sigma: float) -> tuple[float, float, float]:
