@@ -21,6 +21,7 @@ class Truth:
     soc_pct: Floats
     source: str  # a sentence that says how it is known
     is_simulated: bool = False
+    ends_empty: bool = False  # so the distance to its end was the true range
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Outcome:
         # Rows count by the time that they cover, since a soak is often logged slowly.
         weights = self.trace.log.dt_s[rows] + 1e-9
         is_inside = np.abs(error) <= 3 * self.trace["soc_sigma_pct"][rows]
-        return {
+        return (range_figures(self.trace) if self.truth.ends_empty else {}) | {
             "rmse": rms(error, weights),
             "worst": float(np.abs(error).max()),
             "within_3_sigma_pct": 100 * float(np.average(is_inside, weights=weights)),
@@ -52,9 +53,11 @@ class Outcome:
 
     def summary(self) -> str:
         error = f", RMSE {self.figures['rmse']:.2f} points" if self.truth else ""
+        if "range_rmse_pct" in self.figures:
+            error += f", range within {self.figures['range_rmse_pct']:.1f} % RMS"
         return f"{self.trace.summary()}{error}, {self.samples_per_s:,.0f} samples a second"
 
-    def failures(self, max_rmse: float | None) -> list[str]:
+    def failures(self, max_rmse: float | None, max_range_pct: float | None = None) -> list[str]:
         found = []
         if self.differing_rows:
             found.append(f"{self.differing_rows} rows differ from bms replay")
@@ -62,7 +65,26 @@ class Outcome:
             found.append("the true SOC is not known, so the limit cannot be checked")
         elif max_rmse is not None and self.figures["rmse"] > max_rmse:
             found.append(f"the RMSE is over the limit of {max_rmse:g} points")
+        if max_range_pct is not None and "range_rmse_pct" not in self.figures:
+            found.append("the true range is not known, so the limit cannot be checked")
+        elif max_range_pct is not None and self.figures["range_rmse_pct"] > max_range_pct:
+            found.append(f"the range's RMSE is over the limit of {max_range_pct:g} %")
         return found
+
+
+def range_figures(trace: Trace) -> dict[str, float]:
+    """Against the distance to the log's end, after the first quarter of it, and as shares of it."""
+    log = trace.log
+    if log.speed_kmh is None or not log.speed_kmh[1:].any():
+        return {}
+    driven_km = np.cumsum(np.abs(log.speed_kmh) * log.dt_s) / 3600
+    total_km, rows = driven_km[-1], driven_km > driven_km[-1] / 4
+    left_km, weights = (total_km - driven_km)[rows], log.dt_s[rows] + 1e-9
+    is_inside = (trace["range_low_km"][rows] <= left_km) & (left_km <= trace["range_high_km"][rows])
+    return {
+        "range_rmse_pct": 100 * rms(trace["range_km"][rows] - left_km, weights) / float(total_km),
+        "range_within_bounds_pct": 100 * float(np.average(is_inside, weights=weights)),
+    }
 
 
 def rms(values: Floats, weights: Floats | None = None) -> float:
@@ -71,7 +93,7 @@ def rms(values: Floats, weights: Floats | None = None) -> float:
 
 def truth_of_drive(drive: Drive) -> Truth:
     source = f"The true SOC is the simulated pack's. {drive.conditions}"
-    return Truth(drive.soc_pct, source, is_simulated=True)
+    return Truth(drive.soc_pct, source, is_simulated=True, ends_empty=True)
 
 
 def truth_of(log: Log, cell: Cell, pack: Pack, start_pct: float | None = None) -> Truth | None:

@@ -65,7 +65,7 @@ def _rounded(values: Floats) -> object:
 
 def _parse(top: Fields) -> Cell:
     axes = _required(top, "grid")
-    grid = Grid(_knots(axes, "soc_pct"), _knots(axes, "temperature_c"))
+    grid = Grid(axes.rising("soc_pct"), axes.rising("temperature_c"))
     if (grid.soc_pct[0], grid.soc_pct[-1]) != (0, 100):
         raise axes.error("soc_pct", "must run from 0 to 100.")
 
@@ -127,13 +127,6 @@ def _required(top: Fields, key: str) -> Fields:
     if table is None:
         raise top.error(key, "is missing.")
     return table
-
-
-def _knots(axes: Fields, key: str) -> Floats:
-    knots = axes.array(key)
-    if knots.ndim != 1 or not len(knots) or np.any(np.diff(knots) <= 0):
-        raise axes.error(key, "must be a list of rising numbers.")
-    return knots
 
 
 def _limits(table: Fields) -> Limits:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.cell import Cell, Pair
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 from lookup_tables.files import StrPath, write_atomically
 from lookup_tables.logs import Floats, Log
 from lookup_tables.model import Position, core_temperature_c, saturated_a, simulate
@@ -31,6 +31,9 @@ def flattened(cell: Cell, c_rate: float = 1.0, temperature_c: float = 25.0) -> C
     """A plain Thevenin cell that matches this one under a steady discharge at `c_rate`."""
     if not (0.001 <= c_rate <= 30 and -60 <= temperature_c <= 100):
         raise InputError("The load must be from 0.001C to 30C, and the air from -60 to 100 °C.")
+    knots_c = cell.grid.temperature_c
+    if not knots_c[0] - 5 <= temperature_c <= knots_c[-1] + 5:
+        warn(f"The cell's maps span {knots_c[0]:g} to {knots_c[-1]:g} °C, and hold their edges.")
     current_a = np.array(c_rate * cell.capacity_ah)
     soc_pct, case_c = np.meshgrid(cell.grid.soc_pct, cell.grid.temperature_c)
     core_c = core_temperature_c(cell, current_a, case_c)

@@ -71,6 +71,16 @@ class Fields:
             raise self.error(key, f"is {value:g}, where {low:g} to {high:g} belongs.")
         return value
 
+    def rising(self, key: str) -> Floats:
+        knots = self.array(key)
+        if knots.ndim != 1 or not len(knots) or np.any(np.diff(knots) <= 0):
+            raise self.error(key, "must be a list of rising numbers.")
+        return knots
+
+    def section(self, key: str) -> Self:
+        """A table that may be left out, when its keys take their defaults."""
+        return self.table(key) or self._child({}, f"{key}.")
+
     def choice(self, key: str, choices: Collection[str], default: str | None = None) -> str:
         value = self.text(key, default)
         if value not in choices:

@@ -37,7 +37,9 @@ class Pack:
         """One mean cell's share of the pack's log, less the rows where its contactor was open."""
         is_open = log.voltage_v < _OPEN_CONTACTOR_SHARE * np.percentile(log.voltage_v, 75)
         # The bus takes a moment to discharge, and to be precharged, while next to nothing flows.
-        first, end = (np.searchsorted(log.time_s[is_open], log.time_s + it) for it in _BUS_SETTLES_S)
+        first, end = (
+            np.searchsorted(log.time_s[is_open], log.time_s + it) for it in _BUS_SETTLES_S
+        )
         is_open |= (end > first) & (np.abs(log.current_a) < 0.02 * np.abs(log.current_a).max())
         share = replace(
             log,

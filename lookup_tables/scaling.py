@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from lookup_tables.cell import MAX_V_PER_C, Cell
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import Log
 from lookup_tables.model import respond, worn
 
 # Another maker's cell is this far off, as one sigma. These are judged, not measured.
 _OTHER_OCV_V = 0.03
 _OTHER_LOAD_SHARE = 0.3
+_SAME_CHEMISTRY_V = 0.11
 
 
 def resized(cell: Cell, capacity_ah: float) -> Cell:
@@ -57,10 +58,18 @@ def like(
                 f"{1000 * resistance_ohm:g} mΩ would drop {resistance_ohm * capacity_ah:.3g} V at "
                 "1C, which no cell does. Give one cell's resistance, in mΩ."
             )
-        sized = _within_the_tables(worn(sized, 1, resistance_ohm / dc_resistance_ohm(sized)))
+        share = resistance_ohm / dc_resistance_ohm(sized)
+        if not 0.05 < share < 20:
+            warn(f"That is {share:.2g} times the resistance of {cell.name} at this size. Is it mΩ?")
+        sized = _within_the_tables(worn(sized, 1, share))
     new_limits, noise = replace(sized.limits, **(limits or {})), cell.noise
     if not 0 < new_limits.min_v < new_limits.max_v < 7:
         raise InputError("--min-v and --max-v must be two rising values from 0 to 7 V.")
+    if abs(new_limits.max_v - cell.limits.max_v) > _SAME_CHEMISTRY_V:
+        raise InputError(
+            f"{cell.name} is full at {cell.limits.max_v:g} V, so a cell that is full at "
+            f"{new_limits.max_v:g} V is not like it. Pick one of the same chemistry."
+        )
     floor_v = np.zeros(cell.grid.shape) if noise.floor_v is None else noise.floor_v
     return replace(
         sized,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from hil.faults import Fault
-from hil.vehicle import Vehicle
+from hil.vehicle import Route, Vehicle
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Log
 from lookup_tables.pack import Pack
@@ -16,6 +16,7 @@ class PassLimits:
     within_3_sigma_pct: float | None = None
     beyond_limits_v: float | None = None  # how far any cell may truly pass its voltage limits
     spread_pct: float | None = None  # between the cells' true SOCs, at the end
+    range_rmse_pct: float | None = None  # of the whole distance, after its first quarter
     settle_s: float = 0.0  # not scored, after each start
     identical: bool = True  # to the gauge in this process
     flags: tuple[str, ...] = ()  # each must be raised at some time
@@ -23,7 +24,7 @@ class PassLimits:
 
 @dataclass(frozen=True)
 class Simulation:
-    cycle: str
+    load: Route | str  # or "charge" or "rest"
     vehicle: Vehicle
     ambient_c: float
     duration_s: int

@@ -15,7 +15,7 @@ from hil.faults.kinds import CELL_KINDS
 from hil.outcome import truth_of
 from hil.plant.pack import CONTROLS
 from hil.trace import FLAG_BITS
-from hil.vehicle import CYCLES, load_vehicle
+from hil.vehicle import CYCLES, Route, load_route, load_vehicle
 from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields, read_toml
@@ -24,7 +24,7 @@ from lookup_tables.logs import Log, read_log
 from lookup_tables.pack import Pack
 
 VERSION = 1
-LOADS = (*CYCLES, "charge", "rest")
+_STANDING_LOADS = ("charge", "rest")
 _SHIPPED_FOLDER = Path(__file__).parent
 _NO_FAULT = "none"
 _MOST_CASES = 100_000
@@ -74,6 +74,7 @@ def _limits(table: Fields | None, base: PassLimits) -> PassLimits:
         limit("within_3_sigma_pct"),
         limit("beyond_limits_v"),
         limit("spread_pct"),
+        limit("range_rmse_pct"),
         table.within("settle_s", 0, 1e9, base.settle_s),
         table.boolean("identical", base.identical),
         tuple(table.texts("flags", list(base.flags), FLAG_BITS)),
@@ -95,7 +96,7 @@ def _cases(table: Fields, folder: Path, faults: dict[str, Fault], limits: PassLi
     if table.has("logs"):
         sources |= _logs(table, folder)
     else:
-        sources |= _simulations(table, beside("vehicle", "leaf-30"))
+        sources |= _simulations(table, folder, beside("vehicle", "leaf-30"))
     combinations = table.texts("faults", [_NO_FAULT])
     if not 0 < len(sources) * len(combinations) <= _MOST_CASES:
         raise table.error("name", f"is {name!r}, whose lists give no case, or over {_MOST_CASES}.")
@@ -123,8 +124,14 @@ def _logs(table: Fields, folder: Path) -> dict[str, Log]:
     return logs
 
 
-def _simulations(table: Fields, vehicle_name: str) -> dict[str, Simulation]:
-    cycles, vehicle = table.texts("cycles", ["wltc"], LOADS), load_vehicle(vehicle_name)
+def _simulations(table: Fields, folder: Path, vehicle_name: str) -> dict[str, Simulation]:
+    cycles, vehicle = table.texts("cycles", ["wltc"]), load_vehicle(vehicle_name)
+    named = [it for it in cycles if not (folder / it).is_file()]
+    table.check_among("cycles", named, [*CYCLES, *_STANDING_LOADS])
+    loads: dict[str, Route | str] = {
+        it: it if it in _STANDING_LOADS else load_route(it if it in named else folder / it)
+        for it in cycles
+    }
     temperatures_c = (
         table.array("temperatures_c").ravel() if table.has("temperatures_c") else [25.0]
     )
@@ -135,7 +142,9 @@ def _simulations(table: Fields, vehicle_name: str) -> dict[str, Simulation]:
     if "charge" in cycles and not {"limits", "protection"} & set(obeys):
         raise table.error("closed_loop", "needs limits or protection, or nothing ends the charge.")
     return {
-        f"{cycle}/{it:g}C": Simulation(cycle, vehicle, float(it), duration_s, share, tuple(obeys))
+        f"{cycle}/{it:g}C": Simulation(
+            loads[cycle], vehicle, float(it), duration_s, share, tuple(obeys)
+        )
         for cycle, it in itertools.product(cycles, temperatures_c)
     }
 

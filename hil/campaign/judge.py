@@ -73,6 +73,11 @@ def _failures(case: Case, played: Played, figures: dict[str, float]) -> Iterator
     for key in ("rmse", "worst", "beyond_limits_v", "spread_pct"):
         if (most := getattr(limits, key)) is not None and figures[key] > most:
             yield f"{key} is {figures[key]:.3g}, over the limit of {most:g}."
+    if limits.range_rmse_pct is not None:
+        if (key := "range_rmse_pct") not in figures:
+            yield "It did not drive to cut-off, so the range cannot be scored. Raise duration_s."
+        elif figures[key] > limits.range_rmse_pct:
+            yield f"{key} is {figures[key]:.3g}, over the limit of {limits.range_rmse_pct:g}."
     if figures[key := "within_3_sigma_pct"] < (limits.within_3_sigma_pct or 0) - 1e-9:
         yield f"{key} is {figures[key]:.3g}, under the limit of {limits.within_3_sigma_pct:g}."
     if limits.identical and outcome.differing_rows:

@@ -77,7 +77,7 @@ class Player:
             Trace(log[is_on], np.concatenate(self._outputs)),
             self._differing_rows,
             counted_pct[is_on],
-            Truth(soc_pct, source, is_simulated),
+            Truth(soc_pct, source, is_simulated, truths[-1].is_last),
             len(log) / (time.perf_counter() - begun_s),
             self._bench.runner.timing,
             since_start_s[is_on] >= case.limits.settle_s,

@@ -10,7 +10,9 @@ from hil.faults import Fault
 from hil.outcome import truth_of
 from hil.plant import Conditions, PlantCell
 from hil.plant.pack import PlantPack, Stretch
-from hil.vehicle import CYCLES, load_cycle
+from hil.plant.supercapacitor import share
+from hil.vehicle import Route, demand_of
+from hil.vehicle.parts import mean_v
 from lookup_tables.logs import Floats, Log
 from lookup_tables.model import worn
 
@@ -39,7 +41,8 @@ def stretches(case: Case, said: Callable[[], dict[str, int]]) -> Iterator[Stretc
             ambient_c += done * (ramp["to_c"] - ambient_c)
         for cell in plant.cells:
             cell.ambient_c = ambient_c
-        yield plant.advance(said(), source.duration_s - plant.time_s)
+        stretch = plant.advance(said(), source.duration_s - plant.time_s)
+        yield replace(stretch, is_last=plant.is_spent)
 
 
 def everyday_faults(case: Case) -> list[Fault]:
@@ -77,9 +80,12 @@ def _cells(case: Case, source: Simulation) -> list[PlantCell]:
 def _load(case: Case, source: Simulation) -> tuple[Floats, Floats]:
     """Each cell's power and the speed, by the second. A cell works as in the vehicle's own pack."""
     cell, vehicle = case.cell, source.vehicle
-    if source.cycle in CYCLES:
-        speed_kmh, own = load_cycle(source.cycle), vehicle.pack_of(cell)
-        cell_w = vehicle.power_w(speed_kmh) / (own.series * own.parallel)
-        return source.power_share * cell_w, (speed_kmh[1:] + speed_kmh[:-1]) / 2
-    charge_w = _CHARGE_C_RATE * cell.capacity_ah * cell.limits.max_v * (source.cycle == "charge")
+    if isinstance(source.load, Route):
+        demand, own = demand_of(vehicle, source.load, source.ambient_c), vehicle.pack_of(cell)
+        pack_w = demand.bus_w
+        if bank := vehicle.supercapacitor:
+            bus_v, floor_w = own.series * mean_v(cell), np.full(len(pack_w), -np.inf)
+            pack_w = share(bank, pack_w, floor_w, bus_v, bank.resting_soc, pack_w[0]).battery_w
+        return source.power_share * pack_w / (own.series * own.parallel), demand.route.mean_kmh
+    charge_w = _CHARGE_C_RATE * cell.capacity_ah * cell.limits.max_v * (source.load == "charge")
     return np.array([-source.power_share * charge_w]), np.zeros(1)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from firmware.version import VERSION
-from hil.cli import boards, campaigns, cells, identify, logs, measures, monitor, runs
+from hil.cli import boards, campaigns, cells, identify, logs, measures, monitor, runs, vehicles
 from hil.cli.console import complain, shown_warnings
 from hil.cli.reading import with_reading_flags
 from lookup_tables.errors import InputError
@@ -29,10 +29,13 @@ for command in (
     boards.emulate,
     monitor.monitor,
     campaigns.campaign,
+    vehicles.calibrate,
+    vehicles.transient,
     measures.score,
     measures.benchmark,
 ):
     app.command()(with_reading_flags(command))
+app.command("range")(vehicles.range_)
 
 
 def _print_version(is_asked: bool) -> None:

@@ -42,9 +42,9 @@ def identify(
     """Fit a cell's model to its logs, or scale a like cell to its datasheet."""
     limits = {name: it for name, it in (("min_v", min_v), ("max_v", max_v)) if it is not None}
     if like_name is not None:
-        if paths or capacity_ah is None or rc is not None:
+        if paths or capacity_ah is None or rc is not None or layout or reading != AS_LOGGED:
             raise InputError(
-                "--like takes --capacity-ah and --resistance-mohm, and no logs or --rc."
+                "--like takes --capacity-ah and --resistance-mohm, and no logs or their flags."
             )
         refuse_to_overwrite([output], [Path(like_name)])
         r_ohm = None if resistance_mohm is None else resistance_mohm / 1000

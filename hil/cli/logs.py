@@ -11,6 +11,7 @@ from hil.cli.console import progress, say, say_sheet
 from hil.report.analysis import write_analysis_report
 from lookup_tables import analysis
 from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
 from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log, write_bdf, write_log
 
@@ -27,6 +28,8 @@ def convert(
 ) -> None:
     """Write a log as the project's CSV, or as Battery Data Format."""
     refuse_to_overwrite([output], paths)
+    if output.suffix.lower() in (".xlsx", ".xls", ".parquet", ".mat", ".json"):
+        raise InputError(f"{output}: what is written is a CSV, so let the name end in .csv.")
     log = joined([read_log(path, reading) for path in paths])
     is_bdf = bdf or output.name.lower().endswith((".bdf", ".bdf.csv"))
     (write_bdf if is_bdf else write_log)(output, log)

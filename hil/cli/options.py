@@ -42,6 +42,9 @@ Layout = Annotated[
 Offset = Annotated[
     float | None, Option("--offset-a", help="One sigma of the current sensor's offset, or C/32.")
 ]
+Auxiliaries = Annotated[
+    float | None, Option("--aux-w", help="All but the wheels' load, heating and cooling included.")
+]
 Bleed = Annotated[float, Option("--bleed-a", help="What one balancing resistor draws.")]
 Consumption = Annotated[
     float | None, Option("--wh-per-km", help="The consumption to expect until it is learned.")

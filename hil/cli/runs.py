@@ -12,7 +12,7 @@ from hil.bench import open_bench
 from hil.cli import options
 from hil.cli.console import complain, progress, say
 from hil.link import DEFAULT_TIMEOUT_S
-from hil.outcome import Truth, truth_of, truth_of_drive
+from hil.outcome import Truth, range_figures, truth_of, truth_of_drive
 from hil.plant import Conditions, drive
 from hil.replay import Replayer
 from hil.report import write_report
@@ -41,6 +41,9 @@ def replay(
     offset_a: options.Offset = None,
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
+    ends_empty: Annotated[
+        bool, Option("--ends-empty", help="Score the range against the distance to each log's end.")
+    ] = False,
 ) -> None:
     """Run the fixed-point gauge on logs, in this process."""
     replayer = Replayer(load_cell(cell_name), options.pack_of(layout, offset_a, bleed_a, wh_per_km))
@@ -50,6 +53,12 @@ def replay(
             trace = replayer.play(log, soc_pct, carry, advance)
             trace.write_csv(output)
             say(f"{output}: {trace.summary()}")
+            if ends_empty and (figures := range_figures(trace)):
+                say(
+                    f"  After the first quarter, the range is within "
+                    f"{figures['range_rmse_pct']:.1f} % RMS of the whole distance. Its bounds hold "
+                    f"{figures['range_within_bounds_pct']:.0f} % of the time."
+                )
 
 
 def run(
@@ -61,7 +70,8 @@ def run(
     port: options.Port = None,
     target: options.TargetName = None,
     cycle: Annotated[
-        str | None, Option(metavar="C", help="Simulate a drive to cut-off: nedc or wltc.")
+        str | None,
+        Option(metavar="C", help="Simulate a drive to cut-off, on a cycle or a route file."),
     ] = None,
     vehicle_name: Annotated[
         str | None, Option("--vehicle", metavar="V", help=f"Its file. Else {DEMO_VEHICLE}.")
@@ -75,6 +85,13 @@ def run(
     max_rmse: Annotated[
         float | None, Option(metavar="POINTS", help="Fail if the SOC error is larger.")
     ] = None,
+    max_range_pct: Annotated[
+        float | None, Option(help="Fail if the range's RMSE is a larger share of the drive.")
+    ] = None,
+    aux_w: options.Auxiliaries = None,
+    measure_cells: Annotated[
+        bool, Option("--measure-cells", help="Simulate a voltage tap on each cell, up to 16.")
+    ] = False,
     carry: options.Carry = False,
     reading: Reading = AS_LOGGED,
     offset_a: options.Offset = None,
@@ -95,6 +112,8 @@ def run(
         raise InputError("Give either logs, or --cycle and --vehicle.")
     if max_rmse is not None and not 0 <= max_rmse < math.inf:
         raise InputError(f"--max-rmse is {max_rmse:g}, where a number of SOC points belongs.")
+    if max_range_pct is not None and not (cycle and 0 <= max_range_pct < math.inf):
+        raise InputError("--max-range-pct takes a percentage, and needs a --cycle.")
     for start_pct in (soc_pct, true_soc_pct):
         soc_mpct(start_pct)  # refuses a bad one before a board is started
     cell = load_cell(cell_name)
@@ -106,6 +125,8 @@ def run(
         conditions = Conditions(
             Conditions.start_soc_pct if true_soc_pct is None else true_soc_pct,
             Conditions.ambient_c if reading.temperature_c is None else reading.temperature_c,
+            aux_w=aux_w,
+            measures_cells=measure_cells,
         )
         simulated = drive(vehicle, cycle, cell, pack, conditions)
         logs = {folder / f"{simulated.log.name}.csv": simulated.log}
@@ -128,11 +149,15 @@ def run(
             outcomes[-1].trace.write_csv(output)
             if cycle:  # so that the drive can be played again
                 write_log(folder / "sensors" / output.name, log)
-    write_report(report, bench, outcomes, max_rmse)
+    write_report(report, bench, outcomes, max_rmse, max_range_pct)
     for output, outcome in zip(logs, outcomes, strict=True):
         say(f"{output}: {outcome.summary()}\n  {outcome.timing}")
     say(f"Report: {report}")
-    failures = [f"{it.trace.log.name}: {why}." for it in outcomes for why in it.failures(max_rmse)]
+    failures = [
+        f"{it.trace.log.name}: {why}."
+        for it in outcomes
+        for why in it.failures(max_rmse, max_range_pct)
+    ]
     if failures:
         complain("\n".join(f"failed: {it}" for it in failures))
         raise Exit(CHECK_FAILED)

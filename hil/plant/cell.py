@@ -1,5 +1,7 @@
 """A simulated cell that keeps its state from one stretch of current to the next."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lookup_tables.cell import Cell
@@ -11,30 +13,50 @@ HEATING_C_PER_W_PER_AH = 21.0
 THERMAL_TAU_S = 500.0
 
 
+@dataclass(frozen=True)
+class Warmth:
+    """How far a watt of loss warms the cell in the end, and how soon."""
+
+    c_per_w: float
+    tau_s: float
+
+
 class PlantCell:
-    def __init__(self, cell: Cell, soc_pct: float, ambient_c: float = 25.0) -> None:
+    def __init__(
+        self, cell: Cell, soc_pct: float, ambient_c: float = 25.0, warmth: Warmth | None = None
+    ) -> None:
         self.cell = cell
+        self.warmth = warmth or Warmth(HEATING_C_PER_W_PER_AH / cell.capacity_ah, THERMAL_TAU_S)
         self.soc_pct = soc_pct
         self.ambient_c = ambient_c
         self.temperature_c = ambient_c
         self._last: Response | None = None
 
-    def preview(self, current_a: Floats, dt_s: float) -> tuple[Response, Floats]:
-        """The response to these currents and the temperature at each, leaving the state alone."""
+    def preview(
+        self, current_a: Floats, dt_s: float, guess_c: Floats | None = None
+    ) -> tuple[Response, Floats]:
+        """The response to these currents and the temperature at each, leaving the state alone.
+
+        A good guess at those temperatures halves the work.
+        """
         current_a = np.r_[0, current_a]  # the model wants the last moment repeated
         time_s = np.arange(len(current_a), dtype=float) * dt_s
         log = Log("", time_s, current_a, 0 * time_s, np.full(len(time_s), self.temperature_c))
         soc_pct = self.soc_pct - 100 * log.counted_ah / self.cell.capacity_ah
-        for _ in range(2):  # heat depends only weakly on the temperature that it causes
+        if guess_c is not None:
+            log.temperature_c[1:] = guess_c
+        for _ in range(2 if guess_c is None else 1):  # heat depends only weakly on temperature
             response = respond(self.cell, log, soc_pct, self._last)
             loss_w = np.abs((response.open_circuit_v - response.voltage_v) * current_a)
-            settled_c = self.ambient_c + HEATING_C_PER_W_PER_AH * loss_w / self.cell.capacity_ah
-            log.temperature_c[:] = lag(settled_c, log.dt_s / THERMAL_TAU_S, self.temperature_c)
+            settled_c = self.ambient_c + self.warmth.c_per_w * loss_w
+            log.temperature_c[:] = lag(settled_c, log.dt_s / self.warmth.tau_s, self.temperature_c)
         return Response(*(it[1:] for it in vars(response).values())), log.temperature_c[1:]
 
-    def carry(self, current_a: Floats, dt_s: float) -> tuple[Response, Floats]:
+    def carry(
+        self, current_a: Floats, dt_s: float, guess_c: Floats | None = None
+    ) -> tuple[Response, Floats]:
         """The same, but the cell is left as the last of them leaves it."""
-        response, temperature_c = self.preview(current_a, dt_s)
+        response, temperature_c = self.preview(current_a, dt_s, guess_c)
         self._last = response
         self.soc_pct, self.temperature_c = response.soc_pct[-1], temperature_c[-1]
         return response, temperature_c

@@ -1,21 +1,19 @@
-"""A vehicle repeats a drive cycle until its pack reaches cut-off."""
+"""A simulated drive to cut-off, as a gauge's sensors would log it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hil.plant.cell import PlantCell
+from hil.plant.battery import Battery
+from hil.plant.driving_range import checked_demand
+from hil.plant.journey import travel
 from hil.plant.sensors import Sensors
-from hil.vehicle import Vehicle, load_cycle
+from hil.vehicle import Route, Vehicle, load_route
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats, Log
 from lookup_tables.model import worn
 from lookup_tables.pack import Pack
-
-_LONGEST_DRIVE_H = 100
-_SHORTEST_DRIVE_S = 10
-_ROUNDS = 6  # of finding the current that gives the power
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,8 @@ class Conditions:
     capacity_share: float = 0.97
     resistance_share: float = 1.15
     sensors: Sensors = Sensors()  # noqa: RUF009
+    aux_w: float | None = None  # else the vehicle's own, with its heating or cooling
+    measures_cells: bool = False  # where up to 16 in series differ
 
     def __str__(self) -> str:
         return (
@@ -46,51 +46,33 @@ class Drive:
 
 
 def drive(
-    vehicle: Vehicle, cycle: str, cell: Cell, pack: Pack, conditions: Conditions | None = None
+    vehicle: Vehicle,
+    route: Route | str,
+    cell: Cell,
+    pack: Pack,
+    conditions: Conditions | None = None,
 ) -> Drive:
+    """It goes on below the vehicle's usable window, since the gauge counts down to cut-off."""
     given = conditions or Conditions()
-    if not (0 <= given.start_soc_pct <= 100 and -60 <= given.ambient_c <= 100):
-        raise InputError("A drive starts at 0 to 100 % SOC, and at -60 to 100 °C.")
-    speed_kmh = load_cycle(cycle)
-    power_w = vehicle.power_w(speed_kmh) / (pack.series * pack.parallel)
-    true_cell = worn(cell, given.capacity_share, given.resistance_share)
-    plant = PlantCell(true_cell, given.start_soc_pct, given.ambient_c)
-    laps: list[Floats] = []
-    while not laps or len(laps[-1]) == len(power_w):
-        if len(laps) * len(power_w) > 3600 * _LONGEST_DRIVE_H:
-            raise InputError(f"{vehicle.name}: {pack} lasts over {_LONGEST_DRIVE_H} h. Shrink it.")
-        laps.append(_lap(plant, power_w))
-    current_a, voltage_v, temperature_c, soc_pct = np.concatenate(laps).T
-    if len(soc_pct) < _SHORTEST_DRIVE_S:
-        raise InputError(f"{vehicle.name}: {pack} is at cut-off at once. Enlarge or charge it.")
+    if not 0 <= given.start_soc_pct <= 100:
+        raise InputError("A drive starts at 0 to 100 % SOC.")
+    route = load_route(route) if isinstance(route, str) else route
+    vehicle = vehicle.with_pack(worn(cell, given.capacity_share, given.resistance_share), pack)
+    demand = checked_demand(vehicle, route, given.ambient_c, given.aux_w)
+    battery = Battery(vehicle.store, given.start_soc_pct, given.ambient_c)
+    journey = travel(vehicle, demand, battery, 0)
+    flow = journey.flow
     truth = Log(
-        f"{vehicle.name}-{cycle.lower()}",
-        np.arange(len(soc_pct), dtype=float),
-        current_a * pack.parallel,
-        voltage_v * pack.series,
-        temperature_c,
-        speed_kmh=np.resize((speed_kmh[1:] + speed_kmh[:-1]) / 2, len(soc_pct)).round(2),
+        f"{vehicle.name}-{route.name}",
+        np.arange(len(flow.current_a), dtype=float),
+        flow.current_a,
+        flow.voltage_v,
+        flow.temperature_c,
+        speed_kmh=journey.speed_kmh.round(2),
+        cell_v=flow.cell_v
+        if given.measures_cells and flow.cell_v.shape[1] == pack.series
+        else None,
     )
     log = given.sensors.read(truth, cell.capacity_ah * pack.parallel, pack.series)
-    return Drive(log, soc_pct, given)
-
-
-def current_for(plant: PlantCell, power_w: Floats) -> Floats:
-    """What one cell carries to give this power in each of the next seconds."""
-    limits = plant.cell.limits
-    current_a = power_w / limits.max_v
-    regeneration = np.ones_like(power_w)
-    for _ in range(_ROUNDS):
-        voltage_v = plant.preview(current_a, 1)[0].voltage_v
-        regeneration[(voltage_v > limits.max_v) & (power_w < 0)] /= 3  # the brakes take the rest
-        current_a = regeneration * power_w / np.maximum(voltage_v, limits.min_v)
-    return current_a
-
-
-def _lap(plant: PlantCell, power_w: Floats) -> Floats:
-    """Rows of one cell's current, voltage, temperature and SOC, as far as cut-off."""
-    current_a = current_for(plant, power_w)
-    response, temperature_c = plant.carry(current_a, 1)
-    is_over = (response.voltage_v < plant.cell.limits.min_v) | (response.soc_pct < 0)
-    rows = np.column_stack([current_a, response.voltage_v, temperature_c, response.soc_pct])
-    return rows[: np.argmax(np.r_[is_over, True])]
+    is_weakest = log.cell_v is not None  # the gauge knows only what it measures
+    return Drive(log, flow.soc_pct.min(axis=1) if is_weakest else battery.mean_pct(flow), given)

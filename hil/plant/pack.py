@@ -7,13 +7,13 @@ import numpy as np
 
 from firmware.standalone.switches import Switches
 from hil.plant.cell import PlantCell
-from hil.plant.drive import current_for
 from lookup_tables.logs import Floats, Log
 from lookup_tables.pack import Pack
 
 CONTROLS = ("limits", "protection", "balancing")
 _OPEN_STRETCH_S = 60
 _CLOSED_STRETCH_S = 3  # how often the load looks at the gauge
+_ROUNDS = 6  # of finding the current that gives the power
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Stretch:
     log: Log  # as it truly is
     soc_pct: Floats  # a column for each simulated cell
     cell_v: Floats
+    is_last: bool = False  # it ends at cut-off
 
 
 class PlantPack:
@@ -88,3 +89,15 @@ class PlantPack:
                 current_a > 0, switches.discharge.is_closed, switches.charge.is_closed
             )
         return current_a
+
+
+def current_for(plant: PlantCell, power_w: Floats) -> Floats:
+    """What one cell carries to give this power in each of the next seconds."""
+    limits = plant.cell.limits
+    current_a = power_w / limits.max_v
+    regeneration = np.ones_like(power_w)
+    for _ in range(_ROUNDS):
+        voltage_v = plant.preview(current_a, 1)[0].voltage_v
+        regeneration[(voltage_v > limits.max_v) & (power_w < 0)] /= 3  # the brakes take the rest
+        current_a = regeneration * power_w / np.maximum(voltage_v, limits.min_v)
+    return current_a

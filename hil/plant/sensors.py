@@ -21,8 +21,13 @@ class Sensors:
     def read(self, truth: Log, capacity_ah: float, series: int = 1) -> Log:
         noise = np.random.default_rng(self.seed).standard_normal((3, len(truth)))
         error_a = (self.offset_c_rate + self.noise_c_rate * noise[0]) * capacity_ah
+        cell_v = truth.cell_v
+        if cell_v is not None:
+            jitter = np.random.default_rng(self.seed + 1).standard_normal(cell_v.shape)
+            cell_v = np.round(cell_v + self.noise_v_per_cell * jitter, 3)
         return replace(
             truth,
+            cell_v=cell_v,
             current_a=np.round(truth.current_a * (1 + self.gain_error) + error_a, 6),
             voltage_v=np.round(truth.voltage_v + self.noise_v_per_cell * series * noise[1], 3),
             temperature_c=np.round(truth.temperature_c + self.noise_c * noise[2], 1),

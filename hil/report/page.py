@@ -13,15 +13,23 @@ from lookup_tables.files import StrPath, write_atomically
 
 
 def write_report(
-    path: StrPath, bench: Bench, outcomes: list[Outcome], max_rmse: float | None = None
+    path: StrPath,
+    bench: Bench,
+    outcomes: list[Outcome],
+    max_rmse: float | None = None,
+    max_range_pct: float | None = None,
 ) -> None:
     rows = sum(len(it.trace.log) for it in outcomes)
     verdict = f"The board's {rows:,} rows all equal the host's. " + (
-        "No accuracy limit was set."
+        "No SOC limit was set."
         if max_rmse is None
         else f"Each SOC error is within the limit of {max_rmse:g} points RMS."
     )
-    failures = [f"{it.trace.log.name}: {why}." for it in outcomes for why in it.failures(max_rmse)]
+    failures = [
+        f"{it.trace.log.name}: {why}."
+        for it in outcomes
+        for why in it.failures(max_rmse, max_range_pct)
+    ]
     write_page(path, report_page(bench, outcomes, failures, verdict))
 
 
@@ -76,7 +84,7 @@ def report_page(
 
 
 def _overall(scored: list[dict[str, float]]) -> dict[str, float]:
-    means = {key: float(np.mean([it[key] for it in scored])) for key in scored[0]}
+    means = {key: float(np.mean([it[key] for it in scored if key in it])) for key in scored[0]}
     return means | {"worst": max(it["worst"] for it in scored)}
 
 

@@ -86,9 +86,11 @@ def _charging_spells(log: Log, capacity_ah: float) -> list[tuple[int, int]]:
 
 
 def _step_ohm(on: Log) -> float:
-    row = 1 + int(np.argmax(on.current_a[1:4] <= 0.9 * on.current_a[1:4].min()))
+    """Some cyclers log a row at the very edge, before the voltage has moved."""
+    row = 1 + int(np.argmax(on.time_s[1:] - on.time_s[0] > 0.5))
+    row += bool(on.current_a[row] > 0.9 * on.current_a[row : row + 2].min())
     step_a = on.current_a[0] - on.current_a[row]
-    is_step = step_a > -0.5 * on.current_a[row]
+    is_step = step_a > -0.5 * on.current_a[row] and on.voltage_v[row] > on.voltage_v[0]
     return float((on.voltage_v[row] - on.voltage_v[0]) / step_a) if is_step else np.nan
 
 

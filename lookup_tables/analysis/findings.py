@@ -11,7 +11,7 @@ from lookup_tables.analysis.cycles import Cycle, cycles_of
 from lookup_tables.analysis.pulses import Pulse, pulses_of
 from lookup_tables.analysis.spells import legs
 from lookup_tables.cell import Cell
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import Log
 from lookup_tables.sheet import Sheet
 
@@ -111,6 +111,8 @@ def analyze(
     rated_ah = capacity_ah or (cell.capacity_ah if cell else max(map(_widest_swing_ah, logs)))
     if not rated_ah or not any(log.current_a[1:].any() for log in logs):
         raise InputError("No current flows in these logs, so there is nothing to analyze.")
+    if (peak_a := max(np.abs(log.current_a).max() for log in logs)) < rated_ah / 200:
+        warn(f"The current stays under {peak_a:.3g} A, for {rated_ah:g} Ah. Is that in mAh?")
     pulses = [it for log in logs for it in pulses_of(log, rated_ah)]
     discharges = [it for log in logs for it in rates.steady_discharges(log, rated_ah)]
     return Findings(

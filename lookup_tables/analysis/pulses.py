@@ -13,6 +13,7 @@ _STEADY_SHARE = 0.05
 _SHORTEST_REST_S = 10.0
 _RELAXATION_RANGE_S = (290.0, 900.0)
 _FEWEST_ROWS = 4
+_COLLAPSE_RATIO = 30  # of R1 to R0; beyond it, the cell was running empty
 _LONGEST_STEP_S = 120.0
 
 
@@ -82,7 +83,7 @@ def _pulse(on: Log, off: Log, start_pct: float, capacity_ah: float) -> Pulse | N
         lasting_ohm = (on.voltage_v[0] - off.voltage_v[0]) / current_a - rest_r0 - rest_r1
         drop_ohm -= max(lasting_ohm, 0) * since_s / length_s
     r0, r1, tau_s = _first_order(since_s, drop_ohm)
-    if np.isnan(r0) or r0 <= 0:
+    if np.isnan(r0) or r0 <= 0 or r1 > _COLLAPSE_RATIO * r0:
         return None
     # A short pulse charges the pair only part of the way.
     is_relaxed = len(after_s) and after_s[-1] >= _RELAXATION_RANGE_S[0]

@@ -24,6 +24,7 @@ _CLEARLY_BETTER = 0.7
 _SETTLED = 0.02
 _FEWEST_ROWS = 20
 _HELD_S = 20.0
+_WHOLE_SPAN = 0.85  # a cut-off is a smaller share of the charge voltage
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ def identify(
         )
     records = make_records(sources, capacity_ah, cell_limits.max_v)
     _check_coverage(records)
+    _check_excitation(records, capacity_ah)
     cell = first_guess(records, capacity_ah, pairs, cell_limits)
     # The matrices are small, and threads only fight over them.
     with threadpool_limits(1):
@@ -139,6 +141,12 @@ def _checked_capacity_ah(sources: list[Source], given_ah: float | None) -> float
             f"{widest.name}: voltage rises with discharge. Make discharge positive, or give --sign."
         )
     if given_ah is None:
+        low_v, high_v = widest.voltage_v.min(), widest.voltage_v.max()
+        if low_v > _WHOLE_SPAN * high_v:
+            raise InputError(
+                f"{widest.name} spans only {low_v:.2f} to {high_v:.2f} V, so it does not show the "
+                "capacity. Add a whole discharge, or give --capacity-ah, --min-v and --max-v."
+            )
         return seen_ah
     if not 0.8 * seen_ah < given_ah < 1000 * seen_ah:
         raise InputError(
@@ -180,3 +188,14 @@ def _check_coverage(records: list[Record]) -> None:
     highest_pct = max(record.soc_pct.max() for record in records)
     if lowest_pct > 20 or highest_pct < 90:
         warn(f"The logs span {lowest_pct:.0f} to {highest_pct:.0f} % SOC. The rest is a guess.")
+
+
+def _check_excitation(records: list[Record], capacity_ah: float) -> None:
+    tenths = np.concatenate([it.soc_pct for it in records]).clip(0, 99.9) // 10
+    c_rates = np.concatenate([it.log.current_a for it in records]) / capacity_ah
+    is_varied = [np.ptp(c_rates[tenths == it]) > 0.05 for it in np.unique(tenths)]
+    if np.mean(is_varied) < 0.3:
+        warn(
+            "The logs hold one steady current, which cannot tell the OCV from the resistance. The "
+            "model may be far out at other loads. Add pulses, a drive cycle or a second rate."
+        )

@@ -114,7 +114,7 @@ def _table(path: Path, arrays: Arrays, reading: Reading, otherwise: Vendor = GEN
                 raise InputError(
                     f"{path}: the {name} holds something other than numbers."
                 ) from None
-    length = len(columns["current"])
+    length = len(columns[reading.essential[0]])
     columns = {
         name: it for name, it in columns.items() if len(it) == length or name in ("time", "voltage")
     }

@@ -11,7 +11,9 @@ from lookup_tables.logs.log import Floats
 _DAY_S = 86_400
 _LONGEST_SLIP_ROWS = 3
 _SHORTEST_GAP_S = 120
-_GAP_RATIO = 50  # to the steps on both sides
+_GAP_RATIO = 20  # to the steps on both sides
+_NEIGHBOURS = 5
+_FEWEST_TO_SPREAD = 20
 
 
 def steady_time_s(
@@ -24,9 +26,12 @@ def steady_time_s(
 ) -> Floats:
     """`steps` numbers the test's steps, if the file does."""
     drops = np.flatnonzero(np.diff(clock_s) < 0) + 1
+    if not is_step_clock:
+        _check_order(path, clock_s, drops, row_numbers)
     is_midnight = (clock_s[drops - 1] - clock_s[drops] > 0.95 * _DAY_S) & (clock_s.max() < _DAY_S)
     if len(drops) and is_midnight.all() and not is_step_clock:
-        return clock_s + _DAY_S * np.cumsum(np.diff(clock_s, prepend=clock_s[0]) < 0)
+        days = np.cumsum(np.diff(clock_s, prepend=clock_s[0]) < 0)
+        return _spread(path, clock_s + _DAY_S * days, repairs)
     after = np.minimum(drops + _LONGEST_SLIP_ROWS, len(clock_s) - 1)
     lasting = drops[clock_s[after] < clock_s[drops - 1]]
     if is_step_clock or len(lasting):
@@ -53,10 +58,7 @@ def steady_time_s(
         repairs["restarts of the clock, joined up"] += len(restarts)
     time_s = np.maximum.accumulate(clock_s)
     repairs["rows that go back in time, given the time before"] += int((time_s > clock_s).sum())
-    repairs["rows that repeat a time, kept"] += int(
-        ((np.diff(time_s) == 0) & (time_s == clock_s)[1:]).sum()
-    )
-    return time_s
+    return _spread(path, time_s, repairs)
 
 
 def gaps(time_s: Floats, gap_s: float | None) -> np.ndarray:
@@ -65,12 +67,41 @@ def gaps(time_s: Floats, gap_s: float | None) -> np.ndarray:
     if gap_s is not None:
         return dt_s > gap_s
     rows = np.flatnonzero(dt_s)
-    steps_s = np.r_[0, dt_s[rows], 0]
-    neighbours_s = np.maximum(steps_s[:-2], steps_s[2:])
-    is_gap = np.zeros(len(time_s), bool)
-    # A cycler logs a row just after each change, so one short step says little.
-    usual_s = np.median(dt_s[rows]) if len(rows) else 0
-    is_gap[rows] = (dt_s[rows] > _SHORTEST_GAP_S) & (
-        dt_s[rows] > _GAP_RATIO * np.maximum(neighbours_s, usual_s)
-    )
+    steps_s, is_gap = dt_s[rows], np.zeros(len(time_s), bool)
+    # A cycler logs a row just after each change, so a few short steps say little.
+    usual_s = np.median(steps_s) if len(rows) else 0
+    for at in np.flatnonzero(steps_s > max(_SHORTEST_GAP_S, _GAP_RATIO * usual_s)):
+        sides = steps_s[max(at - _NEIGHBOURS, 0) : at], steps_s[at + 1 : at + 1 + _NEIGHBOURS]
+        is_gap[rows[at]] = all(steps_s[at] > _GAP_RATIO * np.median(it) for it in sides if len(it))
     return is_gap
+
+
+def _check_order(path: Path, clock_s: Floats, drops: np.ndarray, row_numbers: Floats) -> None:
+    if len(drops) > max(3 * int(np.sum(np.diff(clock_s) > 0)), 1):
+        raise InputError(f"{path}: its time runs backwards. Sort the rows, oldest first.")
+    rows = drops[(drops > 1) & (drops < len(clock_s) - _LONGEST_SLIP_ROWS)]
+    is_stray = (clock_s[rows - 2] <= clock_s[rows]) & (clock_s[rows - 2] > 0)
+    is_stray &= clock_s[rows - 1] > clock_s[rows + _LONGEST_SLIP_ROWS] + _SHORTEST_GAP_S
+    for row in rows[is_stray][:1] - 1:
+        raise InputError(
+            f"{path}, row {row_numbers[row]:.0f}: its time, {clock_s[row]:g} s, is far ahead of "
+            "the rows around it. Remove the row."
+        )
+
+
+def _spread(path: Path, time_s: Floats, repairs: Counter[str]) -> Floats:
+    """Where most rows share their time, it has lost digits, as a spreadsheet's dates do."""
+    firsts = np.flatnonzero(np.diff(time_s, prepend=-np.inf))
+    if len(time_s) < max(1.9 * len(firsts), _FEWEST_TO_SPREAD):
+        repairs["rows that repeat a time, kept"] += len(time_s) - len(firsts)
+        return time_s
+    tick_s = np.median(np.diff(time_s[firsts])) if len(firsts) > 1 else np.inf
+    if tick_s > _SHORTEST_GAP_S:
+        raise InputError(f"{path}: most rows share their time. Export it with more digits.")
+    counts = np.diff(firsts, append=len(time_s))
+    places = np.arange(len(time_s)) - np.repeat(firsts, counts)
+    full = np.maximum(counts, np.median(counts) * np.isin(firsts, firsts[[0, -1]]))
+    places = places + (places == np.arange(len(time_s))) * (full[0] - counts[0])
+    spans_s = np.diff(time_s[firsts], append=np.inf).clip(max=tick_s)
+    repairs["rows that share a coarse time, spread evenly"] += len(time_s) - len(firsts)
+    return np.asarray(time_s + places * np.repeat(spans_s / full, counts))

@@ -9,8 +9,9 @@ _SLOW_STEP_S = 5.0
 
 def counter_ah(time_s: Floats, current_a: Floats, columns: dict[str, Floats]) -> Floats | None:
     """Discharge positive, as if it had never been zeroed."""
-    if "charged" in columns and "discharged" in columns:
-        return np.cumsum(gains(columns["discharged"]) - gains(columns["charged"]))
+    charged_ah = columns.get("charged", columns.get("counter"))
+    if charged_ah is not None and "discharged" in columns:
+        return np.cumsum(gains(columns["discharged"]) - gains(charged_ah))
     count_ah = columns.get("counter")
     if count_ah is None or not np.ptp(count_ah):
         return None
@@ -49,7 +50,33 @@ def mean_current_a(time_s: Floats, reading_a: Floats, charge_ah: Floats) -> Floa
     dt_s = np.diff(time_s, prepend=time_s[0])
     step_as = 3600 * np.diff(charge_ah, prepend=charge_ah[0])
     differs = np.abs(step_as - reading_a * dt_s) > 1.5 * 3600 * _resolution(charge_ah)
-    return np.divide(step_as, dt_s, out=reading_a.copy(), where=(dt_s > _SLOW_STEP_S) & differs)
+    mean_a = np.divide(step_as, dt_s, out=reading_a.copy(), where=(dt_s > _SLOW_STEP_S) & differs)
+    # A counter that is coarse, or seldom updated, would give a mean beyond both readings.
+    ends_a = np.array([np.r_[reading_a[0], reading_a[:-1]], reading_a])
+    margin_a = 0.05 * np.abs(ends_a).max(axis=0)
+    is_between = (ends_a.min(axis=0) - margin_a <= mean_a) & (
+        mean_a <= ends_a.max(axis=0) + margin_a
+    )
+    return np.where(is_between, mean_a, reading_a)
+
+
+def disagreement(time_s: Floats, reading_a: Floats, charge_ah: Floats, is_gap: np.ndarray) -> str:
+    """Says how, if the counter and the current cannot both be right."""
+    hours = np.diff(time_s, prepend=time_s[0]) / 3600 * ~is_gap
+    step_ah = np.diff(charge_ah, prepend=charge_ah[0]) * ~is_gap
+    unsure_ah = np.abs(np.diff(reading_a, prepend=reading_a[0])) @ hours + 2 * _resolution(
+        charge_ah
+    )
+    for way, word in ((1, "out"), (-1, "in")):
+        counted_ah, flowed_ah = (
+            (way * it).clip(min=0).sum() for it in (step_ah, reading_a * hours)
+        )
+        if (
+            abs(counted_ah - flowed_ah)
+            > 0.1 * flowed_ah + unsure_ah + 0.01 * np.abs(reading_a) @ hours
+        ):
+            return f"its counter shows {counted_ah:.4g} Ah {word}, but its current {flowed_ah:.4g}"
+    return ""
 
 
 def bridged_a(time_s: Floats, current_a: Floats, charge_ah: Floats, is_gap: np.ndarray) -> Floats:

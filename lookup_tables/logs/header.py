@@ -24,7 +24,7 @@ class Table:
 
 class Header:
     def __init__(self, cells: list[str], reading: Reading, otherwise: Vendor = GENERIC) -> None:
-        self.cells, self._reading = cells, reading
+        self.cells, self._reading, self.essential = cells, reading, reading.essential
         self.vendor, self._claims = vendor_of(cells, otherwise), claims(cells)
         for name, heading in reading.columns.items():
             places = [index for index, it in enumerate(cells) if it.strip() == heading.strip()]
@@ -43,8 +43,8 @@ class Header:
     @property
     def missing(self) -> list[str]:
         found = set(self._claims) | ({"time"} if set(CLOCKS) & set(self._claims) else set())
-        needed = ["time", "current", "voltage"]
-        if self.vendor == PROJECT and self._reading.temperature_c is None:
+        needed = ["time", *self.essential]
+        if self.vendor == PROJECT and "voltage" in needed and self._reading.temperature_c is None:
             needed.append("temperature")
         absent = [it for it in self._reading.columns if it not in self._claims]
         return absent + [it for it in needed if it not in found and it not in absent]
@@ -52,12 +52,14 @@ class Header:
     @property
     def likeness(self) -> int:
         """How much it looks like a header."""
-        return len({"time", "current", "voltage", "temperature", "date"} & set(self._claims))
+        return len({"time", *self.essential, "temperature", "date"} & set(self._claims))
 
     def complaint(self) -> str:
         name = self.missing[0]
         if name in self._reading.columns:
             return f"no column is headed {self._reading.columns[name]!r}."
+        if name == "speed":
+            return "no column for the speed. Head it speed_kmh or speed_mph."
         if name == "temperature":
             return "no column for temperature_c. Add it, or give --temperature."
         ours = next(it for it in PROJECT_COLUMNS if it.startswith(name))
@@ -65,14 +67,15 @@ class Header:
 
     def take_units(self, row: list[str]) -> bool:
         """Use the row under the header, if it is one of units."""
-        taken = False
-        for name, columns in self._claims.items():
-            known = QUANTITIES[name if name in QUANTITIES else "voltage"].units
-            for place, column in enumerate(columns):
-                unit = unit_key(row[column.index]) if column.index < len(row) else ""
-                if unit in known:
-                    columns[place], taken = replace(column, unit=unit), True
-        return taken
+        units = [unit_key(f"({it.strip(' []()')})") for it in row] + [""] * len(self.cells)
+        is_units = any(
+            units[it.index] in QUANTITIES[name if name in QUANTITIES else "voltage"].units
+            for name, columns in self._claims.items()
+            for it in columns
+        ) and not any(it.strip()[:1].isdigit() and "." in it for it in row)
+        for columns in self._claims.values() if is_units else ():
+            columns[:] = [replace(it, unit=units[it.index] or it.unit) for it in columns]
+        return is_units
 
     def chosen(self, path: Path) -> dict[str, Column]:
         for name in ("current", "voltage", "time"):
@@ -91,6 +94,7 @@ class Header:
             unit = unit_key(self._reading.units.get(name, "")) or best.unit
             chosen[name] = replace(best, unit=unit or self.vendor.units.get(name, ""))
         unused = {"temperature"} if self._reading.temperature_c is not None else set()
+        unused |= {"slope", "elevation"} if "speed" not in self.essential else set()
         if "time" in chosen:
             unused |= {"step_time", "date"} if chosen["time"].unit else {"step_time"}
         elif "step_time" in chosen:

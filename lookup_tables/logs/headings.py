@@ -10,6 +10,7 @@ _TIME |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0) | {
 }
 _TIME |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0) | {"hms": 1.0}
 _CURRENT = dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), 1.0) | {"ma": 1e-3, "ua": 1e-6}
+_CURRENT |= {"na": 1e-9}
 _VOLTAGE = dict.fromkeys(("v", "volt", "volts"), 1.0) | {"mv": 1e-3}
 _CHARGE = {"ah": 1.0, "mah": 1e-3, "uah": 1e-6, "as": 1 / 3600}
 _TEMPERATURE = dict.fromkeys(("c", "celsius", "k", "kelvin"), 1.0) | {
@@ -21,11 +22,16 @@ _SPEED = {"kmh": 1.0, "kph": 1.0, "mph": 1.609344, "mps": 3.6}
 _OF = "((hv )?(battery|batt?|pack|cell|terminal|measured) )?"
 _SPELLINGS = {
     r"[µμ]": "u",
+    r"(?<=[(\[/])(\?|[^\x00-\x7f]){1,2}(?=[av]h?\b)": "lost ",  # a prefix, in another code page
+    r"(?<=[(\[])o(?=[cf][)\]])": "",
+    r"(temp[a-z]*) ?(\(.{1,4}\))_(\d+)$": r"\1 \3 \2",
     r"(?<=a)[.·* -]h\b|(?<=a)hr\b": "h",
     r"km ?/ ?h": "kmh",
     r"\bm ?/ ?s\b": "mps",
     r"h+:m(in|m)?:s+([.:]\w+)?": "hms",
     r"℃": "c",
+    r"%": " pct",
+    r"[(\[]°[)\]]": " deg",
     r"(?<![a-z])deg(rees?)?[ _.]?(?=[cfk])": "",
 }
 
@@ -49,37 +55,48 @@ QUANTITIES = {
         ("date ?(and )?time|time ?stamp|(dpt|unix|absolute|system|real) ?time", "date"), _TIME
     ),
     "current": Quantity(
-        (f"{_OF}(current|amps)( measured)?", "i|cur|curr|strom|i ?batt?"), _CURRENT
+        (f"{_OF}(current|m?amps)( measured)?", "i|cur|curr|strom|i ?batt?"), _CURRENT
     ),
     "voltage": Quantity(
-        (f"{_OF}(voltage|volts|potential)( measured)?|ecell", "u|v|ewe|vol|spannung|[uv] ?batt?"),
+        (
+            f"{_OF}(voltage|volts|potential)( measured)?|ecell|ewe ece",
+            "u|v|ewe|vol|spannung|[uv] ?batt?",
+        ),
         _VOLTAGE,
     ),
     "temperature": Quantity(
         (
-            "((battery|batt?|cell|surface|case) )?temp(erature|eratur)?",
+            "((battery|batt?|cell|surface|case) )?temp(erature|eratur)?( measured)?",
             "((aux|surface|cell|log) ?)?temp(erature)? ?[at]?0*1|t ?1|ts1?|aux temp(erature)?",
+            ".*(cell|battery|surface) temp(erature)?( t?\\d)?(?<!test cell temp)",
             "(ambient|chamber|test cell|environment|room) temp(erature)?",
         ),
         _TEMPERATURE,
     ),
     "charged": Quantity(("(charge|charging|chg) cap(acity)?|chgah|q charge",), _CHARGE),
     "discharged": Quantity(
-        ("(discharge|discharging|dchg) cap(acity)?|disah|q discharge",), _CHARGE
+        ("(discharge|discharging|dchg) cap(acity)?|disah|(q )?discharge",), _CHARGE
     ),
     "counter": Quantity(
         (
             "charge|net capacity|q qo",
-            "ah|amp (hr|hours)|(step )?(cumulative )?cap(acity)?|ah ?accu",
+            "ah|m?amp (hr|hours)|(step )?(cumulative )?cap(acity)?|ah ?accu",
         ),
         _CHARGE,
     ),
     "speed": Quantity(("((vehicle|dyno) )?(speed|velocity)",), _SPEED),
+    "slope": Quantity(
+        ("(road )?(slope|grade|gradient|incline)",),
+        dict.fromkeys(("pct", "percent", "deg", "degrees"), 1.0),
+    ),
+    "elevation": Quantity(("elevation|altitude|height|ele|alt",), {"m": 1.0, "ft": 0.3048}),
     "state": Quantity(("md|status|command|step (type|name)", "state|mode"), {}),
     "step": Quantity(("step( (index|count|number|id))?|ns",), {}),
 }
 _UNIT_IN_NAME = {
     "amps": "a",
+    "mamps": "ma",
+    "mamp hr": "mah",
     "volts": "v",
     "ah": "ah",
     "amp hr": "ah",
@@ -127,14 +144,20 @@ def claims(header: list[str]) -> dict[str, list[Column]]:
 
 
 def unit_of(text: str, quantity: Quantity) -> str:
-    last = words(text).rpartition(" ")[2]
-    return last if last in quantity.units else ""
+    """Of a heading that the user chose. A maker's usual unit is no guide to such a column."""
+    stem, _, last = (whole := words(text)).rpartition(" ")
+    unit = _UNIT_IN_NAME.get(whole, last)
+    return unit if unit in quantity.units and not stem.endswith(" lost") else "?"
 
 
 def _claim(index: int, text: str, whole: str, quantity: Quantity) -> Column | None:
     stem, _, last = whole.rpartition(" ")
     ways = [(whole, _UNIT_IN_NAME.get(whole, ""))]
-    if last in quantity.units:
+    if stem.endswith(" lost"):
+        ways.append((stem.removesuffix(" lost"), f"?{last}"))
+    elif last in quantity.units:
+        if quantity is QUANTITIES["temperature"] and stem == "t":
+            return Column(index, last, 1)
         ways.append((stem, last))
     elif quantity.units and (bracketed := re.fullmatch(r"(.+)[(\[](.+)[)\]]\s*", text[:200])):
         ways.append((words(bracketed[1]), bracketed[2]))

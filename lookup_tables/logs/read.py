@@ -41,19 +41,19 @@ def read_log(
     """Read a log, whose format is told by its content. The keywords override `reading`."""
     path, reading = Path(path), Reading(temperature_c, part).over(reading)
     repairs: Counter[str] = Counter()
-    table = filled(path, _read_table(path, reading), repairs)
-    columns, clock = in_our_units(path, table), clock_of(table)
-    time_s = steady_time_s(
-        path, columns[clock], columns.get("step"), clock == "step_time", table.row_numbers, repairs
-    )
+    table, time_s, columns = read_columns(path, reading, repairs)
     current_a = sign.discharge_current_a(path, table.vendor, time_s, columns, reading.sign)
+    is_gap = gaps(time_s, reading.gap_s)
     if table.vendor == PROJECT:
         charge_ah = (
             SIGNS.get(reading.sign or "", 1) * columns["counter"] if "counter" in columns else None
         )
     elif (charge_ah := counter.counter_ah(time_s, current_a, columns)) is not None:
-        current_a = counter.mean_current_a(time_s, current_a, charge_ah)
-    is_gap = gaps(time_s, reading.gap_s)
+        if clash := counter.disagreement(time_s, current_a, charge_ah, is_gap):
+            warn(f"{path}: {clash}. The counter is left out. Check the current's unit and sign.")
+            charge_ah = None
+        else:
+            current_a = counter.mean_current_a(time_s, current_a, charge_ah)
     if charge_ah is None:
         repairs["gaps, with no charge counted across them (see --gap)"] += len(
             np.flatnonzero(current_a[is_gap])
@@ -62,10 +62,12 @@ def read_log(
     else:
         repairs["gaps, bridged by the file's own counter"] += int(is_gap.sum())
         current_a = counter.bridged_a(time_s, current_a, charge_ah, is_gap)
-    if notes := [f"{what}: {count:,}" for what, count in repairs.items() if count]:
-        warnings.warn(f"{path}: {'; '.join(notes)}.", RepairWarning, stacklevel=2)
+    warn_of_repairs(path, repairs)
     if "temperature" not in columns and reading.temperature_c is None:
-        warn(f"{path}: no temperature is logged, so 25 °C is assumed. Give --temperature.")
+        warn(
+            f"{path}: no temperature is found, so 25 °C is assumed. "
+            "Give --temperature, or --column temperature=HEADING."
+        )
     ambient_c = ROOM_TEMPERATURE_C if reading.temperature_c is None else reading.temperature_c
     return Log(
         path.stem,
@@ -77,6 +79,23 @@ def read_log(
         columns.get("speed"),
         _cell_voltages(path, columns),
     )
+
+
+def read_columns(
+    path: Path, reading: Reading, repairs: Counter[str]
+) -> tuple[Table, Floats, dict[str, Floats]]:
+    """Any table over time: as it was found, its mended time, and each quantity in our units."""
+    table = filled(path, _read_table(path, reading), repairs, reading.essential)
+    columns, clock = in_our_units(path, table, reading.essential), clock_of(table)
+    time_s = steady_time_s(
+        path, columns[clock], columns.get("step"), clock == "step_time", table.row_numbers, repairs
+    )
+    return table, time_s, columns
+
+
+def warn_of_repairs(path: Path, repairs: Counter[str]) -> None:
+    if notes := [f"{what}: {count:,}" for what, count in repairs.items() if count]:
+        warnings.warn(f"{path}: {'; '.join(notes)}.", RepairWarning, stacklevel=3)
 
 
 def _read_table(path: Path, reading: Reading) -> Table:

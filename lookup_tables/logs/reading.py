@@ -17,10 +17,11 @@ class Reading:
     units: dict[str, str] = field(default_factory=dict)
     sign: str | None = None
     gap_s: float | None = None  # a longer step is a hole in the log
+    essential: tuple[str, ...] = ("current", "voltage")  # what each row needs, besides its time
 
     def over(self, other: "Reading") -> "Reading":
         """This, with `other` for whatever it leaves unsaid."""
-        said = {key: it for key, it in vars(self).items() if it is not None}
+        said = {key: it for key, it in vars(self).items() if it not in (None, Reading.essential)}
         said |= {"columns": other.columns | self.columns, "units": other.units | self.units}
         return replace(other, **said)
 

@@ -4,19 +4,23 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 from lookup_tables.files import decode
+from lookup_tables.logs import values
 from lookup_tables.logs.bulk import blocks, parsed_blocks
 from lookup_tables.logs.header import Table
+from lookup_tables.logs.headings import claims
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.table import Rows, read_table
 
+_HEADER_SEARCH_ROWS = 100
 _DELIMITERS = "\t;,| "
 
 
@@ -56,21 +60,44 @@ def read_workbook(path: Path, content: bytes, reading: Reading) -> Table:
             )
         for sheet in sheets:
             sheet.reset_dimensions()  # cyclers write wrong ones
-        tops = [next(iter(it.values), None) for it in sheets]
-
-        def continued(first: int) -> Rows:
-            """A long test runs on over sheets that are named alike and have the same header."""
-            stem = sheets[first].title
-            more = [
-                n
-                for n in range(first, len(sheets))
-                if tops[n] == tops[first] and sheets[n].title.startswith(stem)
-            ]
-            return _texts(chain.from_iterable(sheets[n].values for n in more))
-
-        return read_table(path, ((continued(n), None) for n in range(len(sheets))), reading)
+        ways = ((_continued(path, sheets[n:]), None) for n in range(len(sheets)))
+        return read_table(path, ways, reading)
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError, EOFError):
         raise InputError(f"{path}: not a whole Excel workbook. Export it again.") from None
+
+
+def _continued(path: Path, sheets: Sequence[Any]) -> Rows:
+    """A long test runs on over sheets that have the same header, and whose time goes on."""
+    header: list[str] | None = None
+    last: list[str] = []
+    for row in _texts(sheets[0].values):
+        if header is None and {"current", "voltage"} <= claims(row).keys():
+            header = row
+        last = row if any(row) else last
+        yield row
+    for sheet in sheets[1:] if header else ():
+        rows = _texts(sheet.values)
+        if not header or header not in islice(rows, _HEADER_SEARCH_ROWS):
+            continue
+        first = next((it for it in rows if any(cell[:1].isdigit() for cell in it)), None)
+        if first and not _goes_on(header, last, first):
+            warn(f"{path}: the sheet {sheet.title!r} is another test. --part reads it.")
+        elif first:
+            for row in chain([first], rows):
+                last = row if any(row) else last
+                yield row
+
+
+def _goes_on(header: list[str], last: list[str], first: list[str]) -> bool:
+    found = claims(header)
+    if not (columns := found.get("time") or found.get("date")):
+        return True
+    cells = [it for row in (last, first) for it in row[columns[0].index : columns[0].index + 1]]
+    try:
+        times_s = values.clock_s(cells) if values.is_clock(cells) else values.numbers(cells, "")
+    except values.BadCellError:
+        return True  # the reader names the row
+    return not times_s[-1] < times_s[0]
 
 
 def _texts(rows: Iterable[tuple[object, ...]]) -> Rows:

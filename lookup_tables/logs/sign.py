@@ -21,32 +21,28 @@ def discharge_current_a(
     path: Path, vendor: Vendor, time_s: Floats, columns: dict[str, Floats], sign: str | None
 ) -> Floats:
     current_a, voltage_v = columns["current"], columns["voltage"]
+    if vendor == PROJECT:
+        if not sign and _seen_sign(time_s, current_a, voltage_v) == -1:
+            warn(f"{path}: the voltage rises in discharge. If so, give --sign charge-positive.")
+        return SIGNS.get(sign or "", 1) * current_a
+    told = _told_directions(time_s, columns)
+    is_unsigned = min(current_a.max(), -current_a.min()) <= 0.01 * np.abs(current_a).max()
+    if is_unsigned and (ways := _both_ways(path, np.abs(current_a), voltage_v, told, sign)).any():
+        return ways * np.abs(current_a)
     if sign:
         return SIGNS[sign] * current_a
-    if vendor == PROJECT:
-        if _seen_sign(time_s, current_a, voltage_v) == -1:
-            warn(f"{path}: the voltage rises in discharge. If so, give --sign charge-positive.")
-        return current_a
-    told = _told_directions(time_s, columns)
-    is_unsigned = current_a.min() >= -0.001 * current_a.max()
-    if is_unsigned and not told.any():
-        told = _directions_from_rest(current_a, voltage_v)
-        if told.min() < 0 < told.max():
-            warn(f"{path}: the current has no sign, so the voltage gave each step's direction.")
-        else:
-            told[:] = 0
-    if is_unsigned and told.min() < 0 < told.max():
-        # A row of rest, or the first of a step, takes the direction that comes next.
-        rows = np.flatnonzero(told)
-        following = np.minimum(np.searchsorted(rows, np.arange(len(told))), len(rows) - 1)
-        return np.asarray(told[rows][following] * current_a)
-    if abs(agreement := told @ current_a) > 0.4 * np.abs(current_a).sum():
-        return float(np.sign(agreement)) * current_a
     seen = _seen_sign(time_s, current_a, voltage_v)
+    agreement = float(np.sign(told @ current_a))
+    if (
+        abs(told @ current_a) > 0.4 * np.abs(current_a).sum()
+        and seen != -agreement
+        and (seen != 0 or not is_unsigned)
+    ):
+        return agreement * current_a
     if seen == 0 and is_unsigned:
         raise InputError(
             f"{path}: the current has no sign, yet the voltage moves both ways with it. "
-            "Give --column state=HEADING for the column that tells charge from discharge."
+            "Give --column state=HEADING for a column that says charge or discharge in each row."
         )
     if seen and seen != vendor.discharge_sign:
         name = next(name for name, it in SIGNS.items() if it == seen)
@@ -54,6 +50,24 @@ def discharge_current_a(
     if not (seen or vendor.discharge_sign) and current_a.any():
         raise InputError(f"{path}: the voltage does not show which way the current flows. {_CURE}.")
     return (seen or vendor.discharge_sign or 1) * current_a
+
+
+def _both_ways(
+    path: Path, size_a: Floats, voltage_v: Floats, told: Floats, sign: str | None
+) -> Floats:
+    """Each row's direction, if an unsigned current turns out to flow both ways. Else zeros."""
+    is_guessed = size_a[told == 0].sum() > 0.1 * size_a.sum() and not sign
+    if is_guessed:
+        told = np.where(told == 0, _directions_from_rest(size_a, voltage_v), told)
+    if not told.min() < 0 < told.max():
+        return 0 * told
+    if is_guessed:
+        warn(f"{path}: the current has no sign, so the voltage gave each step's direction.")
+    elif sign:
+        warn(f"{path}: the current has no sign, so its states are used, and not --sign.")
+    # A row of rest, or the first of a step, takes the direction that comes next.
+    rows = np.flatnonzero(told)
+    return told[rows][np.minimum(np.searchsorted(rows, np.arange(len(told))), len(rows) - 1)]
 
 
 def _told_directions(time_s: Floats, columns: dict[str, Floats]) -> Floats:

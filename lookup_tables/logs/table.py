@@ -41,6 +41,8 @@ def read_table(path: Path, ways: Iterable[tuple[Rows, Bulk | None]], reading: Re
                 nearest = number, header
     if nearest:
         raise InputError(f"{path}, row {nearest[0]}: {nearest[1].complaint()}")
+    if "speed" in reading.essential:
+        raise NotALogError(f"{path}: no header that we know. Give it the columns time_s,speed_kmh.")
     raise NotALogError(
         f"{path}: no header that we know. Give it the columns {','.join(PROJECT_COLUMNS)}, "
         "or name its own with --column time=HEADING and so on."
@@ -69,8 +71,10 @@ def _gathered(
         raise InputError(f"{path}: there is a header but no data. Is the file truncated?")
     numbers, sample = first[0], {name: first[1][it.index] for name, it in chosen.items()}
     clocks = [name for name in CLOCKS if values.is_clock(sample.get(name, []))]
-    mark = values.decimal_mark([it for cells in sample.values() for it in cells])
-    mark = mark or "." * (chosen["voltage"].unit == "mv")  # so 3,700 mV is no decimal
+    is_split = clocks == ["time"] and values.is_day(sample.get("date", []))
+    clocks += ["date"] * is_split
+    mark = values.decimal_mark([it for name in sample if name not in clocks for it in sample[name]])
+    mark = mark or "." * any(it.unit == "mv" for it in chosen.values())  # so 3,700 mV is no decimal
     units = {name: "hms" if name in clocks else it.unit for name, it in chosen.items()}
     # These only help to read the time, so they may be lost.
     spare = {"step", "date"} if chosen.keys() & {"time", "step_time"} else {"step"}
@@ -91,6 +95,9 @@ def _gathered(
                 )
             for name in texts:
                 texts[name] += cells[chosen[name].index]
+        if is_split:  # the day is in one column, and the time of day in another
+            days_and_times = zip(texts.pop("date"), texts["time"], strict=True)
+            texts["time"] = [f"{day.strip()} {time.strip()}" for day, time in days_and_times]
         row_numbers = np.concatenate(all_numbers)
         columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         columns |= {
@@ -118,7 +125,7 @@ def _records(
 ) -> Iterator[tuple[int, list[str]]]:
     """The rows of data, each long enough for every chosen column."""
     needed = 1 + max(it.index for it in chosen.values())
-    current = chosen["current"].index
+    current = chosen[header.essential[0]].index
     heading, width = header.cells[current], len(header.cells)
     indent = (
         next(n for n, it in enumerate(header.cells) if it.strip()) if header.vendor.is_nested else 0
@@ -153,7 +160,7 @@ def _parsed(
     except values.BadCellError as error:
         if name in spare:
             return np.full(len(cells), np.nan)
-        kind = "a time" if mark is None else "a number"
+        kind = "a time, as h:m:s or a whole date," if mark is None else "a number"
         raise InputError(
             f"{path}, row {row_numbers[error.index]:.0f}: the {name} is "
             f"{error.text.strip()[:40]!r}, where {kind} belongs."

@@ -10,6 +10,7 @@ from lookup_tables.errors import InputError, warn
 from lookup_tables.logs.header import CLOCKS, Table
 from lookup_tables.logs.headings import QUANTITIES, ZEROS
 from lookup_tables.logs.log import Floats
+from lookup_tables.logs.vendors import PROJECT
 
 _LARGEST_VALUE = 1e19
 _EXAMPLES = {"time": "s", "step_time": "s", "date": "s", "current": "mA", "voltage": "V"}
@@ -19,9 +20,12 @@ def clock_of(table: Table) -> str:
     return next(it for it in CLOCKS if it in table.columns)
 
 
-def filled(path: Path, table: Table, repairs: Counter[str]) -> Table:
-    """A row with no time, current or voltage is dropped. Other columns are often logged slower."""
-    essential = (clock_of(table), "current", "voltage")
+def filled(path: Path, table: Table, repairs: Counter[str], needed: tuple[str, ...]) -> Table:
+    """A row with no time or no `needed` value is dropped. Other columns are often logged slower."""
+    essential, listed = (
+        (clock_of(table), *needed),
+        f"time{', ' if needed[1:] else ' or '}{' or '.join(needed)}",
+    )
     for name, values in table.columns.items():
         for row in np.flatnonzero(np.abs(values) >= _LARGEST_VALUE)[:1]:
             raise InputError(
@@ -32,9 +36,9 @@ def filled(path: Path, table: Table, repairs: Counter[str]) -> Table:
     if 2 * is_kept.sum() < len(is_kept):
         raise InputError(
             f"{path}, row {table.row_numbers[np.argmin(is_kept)]:.0f}: from here, most rows lack "
-            "their time, current or voltage. Export all three at one rate."
+            f"their {listed}. Export them at one rate."
         )
-    repairs["rows with no time, current or voltage, dropped"] += int((~is_kept).sum())
+    repairs[f"rows with no {listed}, dropped"] += int((~is_kept).sum())
     columns = {}
     for name, values in table.columns.items():
         kept = values[is_kept]
@@ -47,14 +51,16 @@ def filled(path: Path, table: Table, repairs: Counter[str]) -> Table:
     return replace(table, columns=columns, row_numbers=table.row_numbers[is_kept])
 
 
-def in_our_units(path: Path, table: Table) -> dict[str, Floats]:
+def in_our_units(path: Path, table: Table, needed: tuple[str, ...]) -> dict[str, Floats]:
     units, clock = dict(table.units), clock_of(table)
     if not units[clock] and clock != "date" and "date" in table.columns:
         units[clock] = _unit_by_the_dates(table.columns[clock], table.columns["date"])
     if units.get("temperature") not in QUANTITIES["temperature"].units:
         units["temperature"] = "c"  # its degree sign seldom survives an export
-    unknown = [it for it in (clock, "current", "voltage") if units[it] not in QUANTITIES[it].units]
+    unknown = [it for it in (clock, *needed) if units[it] not in QUANTITIES[it].units]
     if unknown:
+        if "speed" in needed:
+            raise InputError(f"{path}: give the headings units, like time_s and speed_kmh.")
         flags = " ".join(f"--unit {it}={_EXAMPLES[it]}" for it in unknown)
         raise InputError(
             f"{path}: no known unit for the {' and '.join(unknown)}. Give it, like {flags}."
@@ -65,11 +71,18 @@ def in_our_units(path: Path, table: Table) -> dict[str, Floats]:
         scale = known.get(units[name]) if known else 1
         if scale is None and name == "speed":
             warn(f"{path}: the speed has no known unit, so it is unused. Give --unit speed=km/h.")
+        if scale is None and name in ("slope", "elevation"):
+            raise InputError(f"{path}: head the {name} slope_pct, slope_deg or elevation_m.")
         if scale is not None:
             zero = ZEROS.get(units[name], 0) if name == "temperature" else 0
             # Dividing by 1000 gives the nearest float to the decimal, where times 0.001 may not.
             columns[name] = (values - zero) * scale if scale >= 1 else (values - zero) / (1 / scale)
-    _check_sizes(path, columns)
+    if units.get("slope") in ("deg", "degrees"):
+        columns["slope"] = 100 * np.tan(np.radians(columns["slope"]))
+    if "voltage" in needed:
+        _check_sizes(path, columns)
+    if "voltage" in needed and table.vendor != PROJECT:  # ours may hold faults, for the gauge
+        _check_for_error_codes(path, columns, table.row_numbers)
     return columns
 
 
@@ -86,7 +99,31 @@ def _check_sizes(path: Path, columns: dict[str, Floats]) -> None:
         raise InputError(
             f"{path}: the voltage is about {volts:g} V. If that is mV, give --unit voltage=mV."
         )
+    if 0 < volts < 0.02:
+        raise InputError(
+            f"{path}: the voltage is only {1000 * volts:g} mV. Check its unit, and save the "
+            "numbers with no thousands mark."
+        )
     if "temperature" in columns and 200 < np.median(columns["temperature"]) < 400:
         raise InputError(
             f"{path}: the temperature is over 200 °C. If that is kelvin, give --unit temperature=K."
         )
+
+
+def _check_for_error_codes(path: Path, columns: dict[str, Floats], row_numbers: Floats) -> None:
+    """Loggers write the like of 9999 for a reading that failed."""
+    sizes_a = np.abs(columns["current"])
+    loaded_a = sizes_a[sizes_a > 0]
+    usual_a = np.percentile(loaded_a, 99, method="lower") if len(loaded_a) > 20 else np.inf
+    wild = {
+        "current": (sizes_a > max(500 * usual_a, 900)),
+        "voltage": np.abs(columns["voltage"]) > 20 * max(np.percentile(columns["voltage"], 75), 1),
+        "temperature": np.abs(columns.get("temperature", 0 * sizes_a) - 200) > 300,
+    }
+    for name, is_wild in wild.items():
+        for row in np.flatnonzero(is_wild)[:1]:
+            cure = "Give --temperature" if name == "temperature" else "Remove the row"
+            raise InputError(
+                f"{path}, row {row_numbers[row]:.0f}: the {name} is {columns[name][row]:g}, which "
+                f"looks like a sensor's error code. {cure}, or empty such cells."
+            )

@@ -20,6 +20,8 @@ _DATE = re.compile(
     r"(\d{1,4})[-/. ](\d\d?|[a-z]{3})[-/. ](\d{1,4})"
     r",?[ t_]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))? ?([ap]m)?"
 )
+_TIME_OF_DAY = re.compile(r"[\d:.]+ ?[ap]m")
+_DAY = re.compile(r"\s*\d{1,4}([-/.])\w{1,3}\1\d{1,4}\s*")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -59,12 +61,16 @@ def is_clock(cells: Sequence[str]) -> bool:
     return any(":" in it for it in cells[:100])
 
 
+def is_day(cells: Sequence[str]) -> bool:
+    return bool(cells) and all(_DAY.fullmatch(it) for it in cells[:100])
+
+
 def clock_s(cells: Sequence[str]) -> Floats:
     """Durations as they are, and dates from the first."""
     texts = [it.strip().lower() for it in cells]
     texts = [re.sub(r"(?<=:\d\d),(?=\d)", ".", it) if "," in it else it for it in texts]
     first = next(it for it in texts if ":" in it)
-    if _DURATION.fullmatch(first):
+    if _DURATION.fullmatch(first) or _TIME_OF_DAY.fullmatch(first):
         return _each(cells, texts, None)
     # 01/02 may be either month. The order that gives the shorter test is the true one.
     tries, fault = [], None
@@ -95,6 +101,8 @@ def _each(cells: Sequence[str], texts: list[str], is_day_first: bool | None) -> 
 
 
 def _duration_s(text: str) -> float:
+    if _TIME_OF_DAY.fullmatch(text):
+        return _date_s(f"1970-01-01 {text}", False)
     match = _DURATION.fullmatch(text)
     if not match:
         raise ValueError(text)
@@ -132,9 +140,9 @@ def directions(cells: Sequence[str]) -> Floats:
 
     def direction(state: str) -> int:
         word = state.strip().lower()
-        if word == "d" or re.search("dis|dch|entlad", word):
+        if word in ("d", "dis") or re.search(r"d\S{0,3}ch|dsg|entlad|d?e?scar|放电", word):
             return 1
-        return -1 if word == "c" or re.search("ch[agr]|lad", word) else 0
+        return -1 if word == "c" or re.search("ch[agr]|lad|car[gi]|充电", word) else 0
 
     known = {it: direction(it) for it in set(cells)}
     return np.array([known[it] for it in cells], float)

@@ -11,8 +11,8 @@ from tests.support.cells import held, modelled, plain_cell
 
 @pytest.mark.parametrize("name", shipped_cells())
 def test_thevenin_runs_the_file_as_we_run_the_flattened_cell(tmp_path, name):
-    plain = flattened(replace(load_cell(name), name="x: !eval 1/0"), 1, 10)
-    save_for_thevenin(plain, tmp_path / "cell.yaml", 10)
+    plain = flattened(replace(load_cell(name), name="x: !eval 1/0"), 1, 21)
+    save_for_thevenin(plain, tmp_path / "cell.yaml", 21)
     assert "1/0" not in (tmp_path / "cell.yaml").read_text()
     steps = [(plain.capacity_ah * rate, s) for rate, s in ((1, 900), (0, 60), (-1, 30), (2, 60))]
     experiment = thevenin.Experiment()
@@ -21,7 +21,7 @@ def test_thevenin_runs_the_file_as_we_run_the_flattened_cell(tmp_path, name):
     solution = thevenin.Simulation(str(tmp_path / "cell.yaml")).run(experiment)
     theirs_v = np.concatenate([solution.get_steps(n).vars["voltage_V"][1:] for n in range(4)])
     # It starts midway between the hysteresis branches, and we start on the upper one.
-    ours_v = modelled(plain, held(*steps), temperature_c=10)[0].voltage_v[1:]
+    ours_v = modelled(plain, held(*steps), temperature_c=21)[0].voltage_v[1:]
     assert theirs_v[800:] == pytest.approx(ours_v[800:], abs=0.002)
 
 

@@ -54,12 +54,13 @@ def test_a_workbook_runs_on_over_its_sheets(tmp_path):
     header, *rows = (it.split(",") for it in EXPORTS["arbin"].splitlines())
     book = openpyxl.Workbook()
     book.active.append(["Test report"])
-    for title, part in (("Channel_1", rows[:20]), ("Channel_1_2", rows[20:])):
+    for title, part in (("Channel_1", rows[:20]), ("More", rows[20:]), ("Channel_10", rows)):
         sheet = book.create_sheet(title)
         for row in [header, *([float(it) for it in row] for row in part)]:
             sheet.append(row)
     book.save(tmp_path / "a.xlsx")
-    assert_is_the_test(read_log(tmp_path / "a.xlsx"))
+    with pytest.warns(InputWarning, match="'Channel_10' is another test"):
+        assert_is_the_test(read_log(tmp_path / "a.xlsx"))
     with pytest.raises(InputError, match=r"no sheet called 'x'\. It has Sheet, Channel_1"):
         read_log(tmp_path / "a.xlsx", part="x")
 

@@ -1,0 +1,122 @@
+"""Commands that simulate a vehicle."""
+
+import itertools
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hil.cli import options
+from hil.cli.console import complain, progress, say, say_sheet
+from hil.plant import driving_range
+from hil.plant.surge import surge
+from hil.report.driving_range import energy_sheet, summary_sheet, write_range_report
+from hil.vehicle import calibrate as calibration
+from hil.vehicle import load_route, load_vehicle
+from lookup_tables.cell_file import load_cell
+from lookup_tables.files import refuse_to_overwrite
+from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log, write_log
+from lookup_tables.pack import Pack
+
+VehicleName = Annotated[
+    str, Option("--vehicle", metavar="V", help="A shipped vehicle's name, or a vehicle file.")
+]
+_SWEEP_C = [-10.0, 0.0, 10.0, 25.0, 35.0]
+
+
+def range_(
+    vehicle_name: VehicleName,
+    cycles: Annotated[
+        list[str] | None,
+        Option("--cycle", metavar="C", help="A cycle, or a .csv or .gpx route. May be repeated."),
+    ] = None,
+    temperatures_c: Annotated[
+        list[float] | None,
+        Option("--temperature", metavar="DEGC", help="Of the air. Else 25. May be repeated."),
+    ] = None,
+    sweep: Annotated[bool, Option("--sweep", help="Five temperatures from -10 to 35 °C.")] = False,
+    aux_w: options.Auxiliaries = None,
+    slope_deg: Annotated[float, Option(help="Tilt the whole route uphill.")] = 0.0,
+    track_kmh: Annotated[float | None, Option(help="The speed on a GPX track.")] = None,
+    cell_name: Annotated[str | None, Option("--cell", metavar="CELL", help="Not its own.")] = None,
+    layout: Annotated[str | None, Option("--pack", metavar="96s2p", help="Not its own.")] = None,
+    age_months: Annotated[float | None, Option(help="Of the pack.")] = None,
+    age_cycles: Annotated[float | None, Option(help="Full cycles that it has had.")] = None,
+    supercapacitor: Annotated[bool, Option(help="Use the vehicle's, if it has one.")] = True,
+    folder: Annotated[
+        Path | None, Option("-o", "--output", metavar="DIR", help="For a report and a CSV.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Simulate how far a vehicle goes on one charge, and where the energy goes."""
+    vehicle = load_vehicle(vehicle_name)
+    if cell_name or layout:
+        cell = load_cell(cell_name) if cell_name else vehicle.store.cell
+        vehicle = vehicle.with_pack(cell, Pack.parse(layout) if layout else None)
+    given = {
+        key: it for key, it in (("months", age_months), ("cycles", age_cycles)) if it is not None
+    }
+    store = replace(vehicle.store, age=replace(vehicle.store.age, **given))
+    vehicle = replace(
+        vehicle, store=store, supercapacitor=vehicle.supercapacitor if supercapacitor else None
+    )
+    routes = [load_route(it, track_kmh).tilted(slope_deg) for it in cycles or [vehicle.cycle]]
+    cases = list(itertools.product(routes, temperatures_c or (_SWEEP_C if sweep else [25.0])))
+    runs = []
+    with progress("Driving", len(cases)) as advance:
+        for route, ambient_c in cases:
+            runs.append(driving_range(vehicle, route, ambient_c, aux_w))
+            advance()
+    if as_json:
+        figures = [it.figures for it in runs]
+        print(json.dumps(figures if len(runs) > 1 else figures[0], indent=1))
+    else:
+        say_sheet(summary_sheet(runs))
+        if len(runs) == 1:
+            say_sheet(energy_sheet(runs[0]))
+    if folder:
+        refuse_to_overwrite([folder / "range.csv"], list(map(Path, cycles or [vehicle.cycle])))
+        summary_sheet(runs).write_csv(folder / "range.csv")
+        write_range_report(folder / "report.html", runs)
+        (complain if as_json else say)(f"Report: {folder / 'report.html'}")
+
+
+def calibrate(
+    paths: Annotated[
+        list[Path], Argument(metavar="LOG...", help="One drive on the level, with its speed.")
+    ],
+    vehicle_name: VehicleName,
+    reading: Reading = AS_LOGGED,
+) -> None:
+    """Fit a vehicle's drivetrain losses to a log of its pack, and print the keys for its file."""
+    vehicle = load_vehicle(vehicle_name)
+    found = calibration.calibrate(vehicle, joined([read_log(it, reading) for it in paths]))
+    say("\n".join(f"{key} = {round(it, 6):.4g}" for key, it in found.keys.items()))
+    say(
+        f"# Measured {found.measured_wh:,.0f} Wh and modelled {found.modelled_wh:,.0f} Wh. "
+        f"The power is within {found.rmse_w:,.0f} W RMS."
+    )
+
+
+def transient(
+    vehicle_name: VehicleName,
+    output: options.OutputFile,
+    from_kmh: float = 0.0,
+    to_kmh: float = 10.0,
+    seconds: float = 1.0,
+    soc_pct: Annotated[float, Option("--soc", metavar="PCT")] = 80.0,
+    temperature_c: Annotated[float, Option("--temperature", metavar="DEGC")] = 25.0,
+    rate_hz: Annotated[float, Option(help="Rows a second.")] = 1000.0,
+) -> None:
+    """Simulate a change of speed down to each PWM edge, and write the pack's log."""
+    refuse_to_overwrite([output], [Path(vehicle_name)])
+    vehicle = load_vehicle(vehicle_name)
+    with progress("Switching", seconds) as advance:
+        log = surge(vehicle, (from_kmh, to_kmh), seconds, soc_pct, temperature_c, rate_hz, advance)
+    write_log(output, log)
+    say(
+        f"Wrote {output}: {len(log):,} simulated rows, from {log.current_a.min():.4g} to "
+        f"{log.current_a.max():.4g} A."
+    )

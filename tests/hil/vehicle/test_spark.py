@@ -1,0 +1,51 @@
+"""The vehicle and the gauge against a real car on a dynamometer."""
+
+import numpy as np
+import pytest
+
+from hil.outcome import range_figures
+from hil.plant import driving_range
+from hil.replay import replay
+from hil.vehicle import demand_of, load_vehicle
+from hil.vehicle.calibrate import calibrate, measured
+from lookup_tables.cell_file import load_cell
+from lookup_tables.logs import joined, read_log
+from lookup_tables.pack import Pack
+
+SPARK = load_vehicle("spark-ev")
+
+
+@pytest.fixture(scope="module")
+def logs(data):
+    return {int(it.name[6:8]): read_log(it) for it in data.glob("spark_ev/*")}
+
+
+def test_the_shipped_losses_come_from_file_13_alone(logs):
+    train = SPARK.drivetrain
+    shipped = train.motor.efficiency.item(), train.drag_nm, train.motor.copper_w_per_nm2
+    found = list(calibrate(SPARK, logs[13]).keys.values())
+    assert found == pytest.approx([SPARK.aux_w, *shipped, SPARK.regeneration.share], rel=0.01)
+
+
+@pytest.mark.parametrize("number", [14, 15, 16])
+def test_they_predict_the_energy_of_the_other_files(logs, number):
+    run = measured(logs[number])
+    modelled_wh = demand_of(SPARK, run.route, run.ambient_c).bus_w.sum() / 3600
+    print(modelled_wh / (run.power_w.sum() / 3600))
+    assert modelled_wh == pytest.approx(run.power_w.sum() / 3600, rel=0.05)
+
+
+def test_the_cold_depletions_distance(logs):
+    run = measured(joined([logs[24], logs[25]]))
+    found = driving_range(SPARK, run.route, -6, run.standstill_w).journey.distance_km
+    print(found, run.standstill_w)
+    assert found == pytest.approx(85.0, rel=0.1)
+
+
+@pytest.mark.parametrize("numbers", [(13, 14, 15, 16), (24, 25)])
+def test_the_gauges_range_follows_the_distance_that_was_left(logs, numbers):
+    log = joined([logs[it] for it in numbers])
+    assert np.count_nonzero(log.voltage_v < 100) > 10_000
+    figures = range_figures(replay(load_cell("spark-ev"), log, Pack(96)))
+    print(figures)
+    assert figures["range_rmse_pct"] <= 7
