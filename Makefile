@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS := micropython-rp2-stubs==1.29.*
+SAFETY_TESTS := tests/hil/cycler/test_safety.py
 
 .PHONY: demo test lint
 
@@ -8,7 +9,9 @@ demo: .venv/.installed
 	$(BIN)/bms demo
 
 test: .venv/.installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --ignore $(SAFETY_TESTS)
+	$(BIN)/coverage run -m pytest -q $(SAFETY_TESTS)
+	$(BIN)/coverage report
 
 lint: .venv/.installed-lint .typings
 	$(BIN)/ruff check .

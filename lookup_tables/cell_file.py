@@ -19,8 +19,8 @@ from lookup_tables.cell import (
     Saturation,
 )
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields
-from lookup_tables.files import StrPath, decode, read_bytes, write_atomically
+from lookup_tables.fields import Fields, read_json
+from lookup_tables.files import StrPath, write_atomically
 from lookup_tables.logs import Floats
 
 FORMAT = "cellgauge-cell"
@@ -39,10 +39,7 @@ def load_cell(name_or_path: StrPath) -> Cell:
         path = SHIPPED_FOLDER / f"{name_or_path}.json"
     elif not path.exists():
         raise InputError(f"{path}: no such cell file. Shipped cells: {', '.join(shipped_cells())}.")
-    try:
-        top = Fields(json.loads(decode(read_bytes(path))), str(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a whole cell file ({error}). Run bms identify.") from None
+    top = read_json(path, "cell file", "Run bms identify")
     if top.text("format", "") != FORMAT:
         raise InputError(f"{path}: not a cell file. Make one with bms identify.")
     top.check_version(VERSION)

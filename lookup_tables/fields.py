@@ -1,6 +1,7 @@
 """Typed reading of parsed JSON or TOML, with errors that name the file and the key."""
 
 import difflib
+import json
 import math
 import tomllib
 from collections.abc import Collection
@@ -24,6 +25,7 @@ class Fields:
         self._file, self._prefix = file, prefix
         self._asked: set[str] = set()
         self._children: list[Fields] = []
+        self._lists: dict[str, list[Self]] = {}
 
     def error(self, key: str, problem: str) -> InputError:
         return InputError(f"{self._file}: {self._prefix}{key} {problem}")
@@ -127,7 +129,9 @@ class Fields:
         items = self._get(key, [])
         if not isinstance(items, list):
             raise self.error(key, "must be a list of tables.")
-        return [self._child(item, f"{key}[{number}].") for number, item in enumerate(items, 1)]
+        if key not in self._lists:  # a loop's steps are read once for each turn
+            self._lists[key] = [self._child(it, f"{key}[{n}].") for n, it in enumerate(items, 1)]
+        return self._lists[key]
 
     def _child(self, content: object, prefix: str) -> Self:
         child = type(self)(content, self._file, self._prefix + prefix)
@@ -174,3 +178,10 @@ def read_toml(path: Path) -> Fields:
         return Fields(tomllib.loads(decode(read_bytes(path))), str(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
+
+
+def read_json(path: Path, kind: str, cure: str) -> Fields:
+    try:
+        return Fields(json.loads(decode(read_bytes(path))), str(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a whole {kind} ({error}). {cure}.") from None

@@ -67,9 +67,12 @@ def atomic_output(path: StrPath) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def write_atomically(path: StrPath, content: str | bytes) -> None:
+def write_atomically(path: StrPath, content: str | bytes, is_synced: bool = False) -> None:
     with atomic_output(path) as file:
         file.write(content.encode() if isinstance(content, str) else content)
+        if is_synced:  # so that it survives a power cut too
+            file.flush()
+            os.fsync(file.fileno())
 
 
 def refuse_to_overwrite(outputs: list[Path], inputs: list[Path]) -> None:

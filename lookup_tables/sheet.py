@@ -38,8 +38,10 @@ def _shown(value: object) -> str:
         return str(value)
     if math.isnan(value):
         return "-"
+    if math.isinf(value):
+        return "inf"
     digits = max(4, len(f"{abs(value):.0f}"))
-    return np.format_float_positional(round(value, 6) + 0.0, digits, fractional=False, trim="-")
+    return np.format_float_positional(round(value, 7) + 0.0, digits, fractional=False, trim="-")
 
 
 def _stored(value: object) -> object:

@@ -7,7 +7,18 @@ from typing import Annotated
 import typer
 
 from firmware.version import VERSION
-from hil.cli import boards, campaigns, cells, identify, logs, measures, monitor, runs, vehicles
+from hil.cli import (
+    boards,
+    campaigns,
+    cells,
+    cycler,
+    identify,
+    logs,
+    measures,
+    monitor,
+    runs,
+    vehicles,
+)
 from hil.cli.console import complain, shown_warnings
 from hil.cli.reading import with_reading_flags
 from lookup_tables.errors import InputError
@@ -36,6 +47,7 @@ for command in (
 ):
     app.command()(with_reading_flags(command))
 app.command("range")(vehicles.range_)
+app.add_typer(cycler.app, name="cycler")
 
 
 def _print_version(is_asked: bool) -> None:

@@ -10,6 +10,7 @@ from hil.cli import options
 from hil.cli.console import progress, say, say_sheet
 from hil.report.analysis import write_analysis_report
 from lookup_tables import analysis
+from lookup_tables.analysis.wear import Economics, save_wear_model
 from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
@@ -53,21 +54,31 @@ def analyze(
     cell_name: Annotated[
         str | None, Option("--cell", metavar="CELL", help="Its resistances give charging losses.")
     ] = None,
+    price: options.Price = None,
+    old_price: options.OldPrice = 0.0,
+    old_soh_pct: options.OldHealth = 80.0,
     reading: Reading = AS_LOGGED,
 ) -> None:
-    """Tabulate the cycles, pulses, rate effects and charging losses in logs."""
+    """Tabulate the cycles, pulses, rate effects, charging losses and wear in logs."""
     from lookup_tables.identify import recipe_for  # scipy is slow to import
 
     cell = None if cell_name is None else load_cell(cell_name)
     recipe = recipe_for(paths, "", reading)
     with progress("Reading", len(recipe.entries)) as advance:
         logs = [source.log for source in recipe.read(advance)]
-    found = analysis.analyze(logs, recipe.capacity_ah if capacity_ah is None else capacity_ah, cell)
+    found = analysis.analyze(
+        logs,
+        recipe.capacity_ah if capacity_ah is None else capacity_ah,
+        cell,
+        Economics(price, old_price, old_soh_pct),
+    )
     if folder is not None:
         outputs = {folder / f"{it.name}.csv": it for it in found.sheets() if it.rows}
         refuse_to_overwrite([*outputs, folder / "report.html"], [it.path for it in recipe.entries])
         for output, sheet in outputs.items():
             sheet.write_csv(output)
+        if found.wear:
+            save_wear_model(found.wear, folder / "wear.json")
         write_analysis_report(folder / "report.html", found)
     for sheet in found.sheets():
         say_sheet(sheet)

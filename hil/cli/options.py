@@ -45,6 +45,9 @@ Offset = Annotated[
 Auxiliaries = Annotated[
     float | None, Option("--aux-w", help="All but the wheels' load, heating and cooling included.")
 ]
+Price = Annotated[float | None, Option("--price", help="Of the new battery, for the wear's cost.")]
+OldPrice = Annotated[float, Option("--old-price", help="What it fetches at the end of its life.")]
+OldHealth = Annotated[float, Option("--old-soh", metavar="PCT", help="Where its life ends.")]
 Bleed = Annotated[float, Option("--bleed-a", help="What one balancing resistor draws.")]
 Consumption = Annotated[
     float | None, Option("--wh-per-km", help="The consumption to expect until it is learned.")

@@ -15,7 +15,9 @@ from hil.plant.surge import surge
 from hil.report.driving_range import energy_sheet, summary_sheet, write_range_report
 from hil.vehicle import calibrate as calibration
 from hil.vehicle import load_route, load_vehicle
+from lookup_tables.analysis.wear import Economics, load_wear_model
 from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
 from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log, write_log
 from lookup_tables.pack import Pack
@@ -45,13 +47,22 @@ def range_(
     age_months: Annotated[float | None, Option(help="Of the pack.")] = None,
     age_cycles: Annotated[float | None, Option(help="Full cycles that it has had.")] = None,
     supercapacitor: Annotated[bool, Option(help="Use the vehicle's, if it has one.")] = True,
+    wear_path: Annotated[
+        Path | None, Option("--wear", metavar="wear.json", help="State the drive's wear, by this.")
+    ] = None,
+    price: options.Price = None,
+    old_price: options.OldPrice = 0.0,
+    old_soh_pct: options.OldHealth = 80.0,
     folder: Annotated[
         Path | None, Option("-o", "--output", metavar="DIR", help="For a report and a CSV.")
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Simulate how far a vehicle goes on one charge, and where the energy goes."""
-    vehicle = load_vehicle(vehicle_name)
+    vehicle, economics = load_vehicle(vehicle_name), Economics(price, old_price, old_soh_pct)
+    model = load_wear_model(wear_path) if wear_path else None
+    if price is not None and model is None:
+        raise InputError("--price is for the cost of wear, so it needs --wear.")
     if cell_name or layout:
         cell = load_cell(cell_name) if cell_name else vehicle.store.cell
         vehicle = vehicle.with_pack(cell, Pack.parse(layout) if layout else None)
@@ -67,7 +78,7 @@ def range_(
     runs = []
     with progress("Driving", len(cases)) as advance:
         for route, ambient_c in cases:
-            runs.append(driving_range(vehicle, route, ambient_c, aux_w))
+            runs.append(driving_range(vehicle, route, ambient_c, aux_w, model, economics))
             advance()
     if as_json:
         figures = [it.figures for it in runs]

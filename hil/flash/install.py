@@ -103,11 +103,7 @@ def _make_way(repl: Repl, keep_main: bool, force: bool) -> None:
             f"{repl.port}: the board has its own {', '.join(theirs)}. Give {cure}--force to rename."
         )
     for path in theirs:
-        backup = f"{path}.bak"
-        while repl.exists(backup):
-            backup += "~"
-        repl.run(f"import os; os.rename({path!r}, {backup!r})")
-        warn(f"{repl.port}: its {path} is now {backup}.")
+        warn(f"{repl.port}: its {path} is now {repl.set_aside(path)}.")
 
 
 def _replace_ours(repl: Repl, files: dict[str, bytes], on_share: OnShare) -> None:

@@ -113,6 +113,14 @@ class Repl:
         ):
             raise InputError(f"{self.port}: {path} reads back differently. Flash again.")
 
+    def set_aside(self, path: str) -> str:
+        """Rename a file to a name that is free, and return that."""
+        backup = f"{path}.bak"
+        while self.exists(backup):
+            backup += "~"
+        self.run(f"import os; os.rename({path!r}, {backup!r})")
+        return backup
+
     def _board_error(self, traceback: str) -> BoardError:
         last_line = traceback.strip().splitlines()[-1]
         return BoardError(f"{self.port}: the board raised {last_line!a}.")

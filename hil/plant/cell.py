@@ -33,14 +33,14 @@ class PlantCell:
         self._last: Response | None = None
 
     def preview(
-        self, current_a: Floats, dt_s: float, guess_c: Floats | None = None
+        self, current_a: Floats, dt_s: float | Floats, guess_c: Floats | None = None
     ) -> tuple[Response, Floats]:
         """The response to these currents and the temperature at each, leaving the state alone.
 
         A good guess at those temperatures halves the work.
         """
         current_a = np.r_[0, current_a]  # the model wants the last moment repeated
-        time_s = np.arange(len(current_a), dtype=float) * dt_s
+        time_s = np.r_[0, np.cumsum(np.broadcast_to(dt_s, len(current_a) - 1))]
         log = Log("", time_s, current_a, 0 * time_s, np.full(len(time_s), self.temperature_c))
         soc_pct = self.soc_pct - 100 * log.counted_ah / self.cell.capacity_ah
         if guess_c is not None:
@@ -53,7 +53,7 @@ class PlantCell:
         return Response(*(it[1:] for it in vars(response).values())), log.temperature_c[1:]
 
     def carry(
-        self, current_a: Floats, dt_s: float, guess_c: Floats | None = None
+        self, current_a: Floats, dt_s: float | Floats, guess_c: Floats | None = None
     ) -> tuple[Response, Floats]:
         """The same, but the cell is left as the last of them leaves it."""
         response, temperature_c = self.preview(current_a, dt_s, guess_c)

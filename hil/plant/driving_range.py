@@ -1,11 +1,14 @@
 """How far a vehicle goes on one charge, and where the energy went."""
 
+import math
 from dataclasses import asdict, dataclass
 
 from hil.plant.battery import Battery
 from hil.plant.charging import Charge, charge
 from hil.plant.journey import Journey, travel
+from hil.plant.wear import Wear, wear_of
 from hil.vehicle import Demand, Route, Vehicle, demand_of
+from lookup_tables.analysis.wear import Economics, WearModel
 from lookup_tables.errors import warn
 
 
@@ -16,6 +19,7 @@ class Range:
     demand: Demand
     journey: Journey
     recharge: Charge | None
+    wear: Wear | None = None
 
     @property
     def figures(self) -> dict[str, object]:
@@ -38,6 +42,8 @@ class Range:
             "end_soc_pct": float(flow.soc_pct[-1].min()),
             "peak_current_a": float(flow.current_a.max()),
             "peak_temperature_c": float(flow.temperature_c.max()),
+            "wear": self.wear
+            and {key: it if math.isfinite(it) else None for key, it in vars(self.wear).items()},
             "shortfall": shortfall and asdict(shortfall),
             "charging": back
             and {key: it for key, it in vars(back).items() if key != "flow"}
@@ -46,14 +52,24 @@ class Range:
 
 
 def driving_range(
-    vehicle: Vehicle, route: Route, ambient_c: float = 25.0, aux_w: float | None = None
+    vehicle: Vehicle,
+    route: Route,
+    ambient_c: float = 25.0,
+    aux_w: float | None = None,
+    wear_model: WearModel | None = None,
+    economics: Economics | None = None,
 ) -> Range:
     """The pack starts at the top of its window, as warm as the air, and is charged again after."""
     demand, store = checked_demand(vehicle, route, ambient_c, aux_w), vehicle.store
     battery = Battery(store, store.max_soc_pct, ambient_c)
     journey = travel(vehicle, demand, battery, store.min_soc_pct)
     recharge = charge(battery, vehicle.charger, store.max_soc_pct) if vehicle.charger else None
-    return Range(vehicle, ambient_c, demand, journey, recharge)
+    wear = (
+        wear_of(journey, battery.capacity_ah, wear_model, economics or Economics())
+        if wear_model
+        else None
+    )
+    return Range(vehicle, ambient_c, demand, journey, recharge, wear)
 
 
 def checked_demand(

@@ -28,6 +28,7 @@ def write_analysis_report(path: StrPath, found: Findings) -> None:
         "peukert": _peukert(found),
         "correction": _correction(found),
         "charging": _charging(found),
+        "metacycles": _health(found),
     }
     sections = [section_of(it, charts.get(it.name, [])) for it in found.sheets()]
     drawn = found.logs[:_MOST_LOGS_DRAWN]
@@ -106,6 +107,15 @@ def _correction(found: Findings) -> list[Json]:
         line("fitted", it.c_rates, fitted_c, BLUE),
     ]
     return [chart("C-rate", "Core less case, °C", traces)]
+
+
+def _health(found: Findings) -> list[Json]:
+    traces, moved_pct = [], 0.0
+    for test in found.wear:
+        along_pct = moved_pct + np.cumsum([it.discharged_pct for it in test.metacycles])
+        health_pct, moved_pct = [it.soh_pct for it in test.metacycles], along_pct[-1]
+        traces.append(line(test.log, along_pct / 100, health_pct, mode="lines+markers"))
+    return [chart("Full discharges in these metacycles", "Health, %", traces, wide=True)]
 
 
 def _charging(found: Findings) -> list[Json]:

@@ -12,7 +12,10 @@ _MOST_DRAWN = 6
 
 
 def summary_sheet(runs: list[Range]) -> Sheet:
-    rows = [{key: it.figures[key] for key in _COLUMNS} for it in runs]
+    rows = [
+        {key: it.figures[key] for key in _COLUMNS} | (vars(it.wear) if it.wear else {})
+        for it in runs
+    ]
     return Sheet("range", f"{runs[0].vehicle.name}, simulated", rows)
 
 
@@ -38,6 +41,9 @@ def energy_sheet(run: Range) -> Sheet:
             f"{back.charger_loss_wh:,.0f} Wh in the charger and "
             f"{back.battery_loss_wh:,.0f} Wh in the cells."
         )
+    if wear := run.wear:
+        note += f" It wears {wear.lost_soh_pct:.3g} points off the pack's health"
+        note += "." if np.isnan(wear.cost) else f", which costs {wear.cost:.3g}."
     return Sheet("energy", "Where the energy went", rows, note)
 
 

@@ -10,6 +10,7 @@ from lookup_tables.analysis.charging import Charge, charges_of
 from lookup_tables.analysis.cycles import Cycle, cycles_of
 from lookup_tables.analysis.pulses import Pulse, pulses_of
 from lookup_tables.analysis.spells import legs
+from lookup_tables.analysis.wear import Economics, PartialTest, partial_tests
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import Log
@@ -48,6 +49,7 @@ class Findings:
     peukert: list[rates.Peukert]
     correction: rates.Correction | None
     charges: list[Charge]
+    wear: list[PartialTest]
 
     def sheets(self) -> list[Sheet]:
         cycles = [vars(it) for it in self.cycles]
@@ -74,7 +76,21 @@ class Findings:
             self._peukert_sheet(),
             self._correction_sheet(),
             self._charging_sheet(),
+            *self._wear_sheets(),
         ]
+
+    def _wear_sheets(self) -> list[Sheet]:
+        if not self.wear:
+            return []
+        rows = [
+            {"log": it.log}
+            | vars(it.point)
+            | {"cost_per_kwh": it.cost_per_kwh, "cycles_in_a_life": it.cycles_in_a_life}
+            for it in self.wear
+        ]
+        metacycles = [vars(it) for test in self.wear for it in test.metacycles]
+        note = "The rate is the health lost for each point of SOC that is discharged."
+        return [Sheet("metacycles", "Metacycles", metacycles), Sheet("wear", "Wear", rows, note)]
 
     def _peukert_sheet(self) -> Sheet:
         rows = [vars(it) | {"discharges": len(it.discharges)} for it in self.peukert]
@@ -100,7 +116,10 @@ class Findings:
 
 
 def analyze(
-    logs: list[Log], capacity_ah: float | None = None, cell: Cell | None = None
+    logs: list[Log],
+    capacity_ah: float | None = None,
+    cell: Cell | None = None,
+    economics: Economics | None = None,
 ) -> Findings:
     """The capacity is else the cell's, or the most that any log moves."""
     if capacity_ah is not None and not 0 < capacity_ah < math.inf:
@@ -123,6 +142,7 @@ def analyze(
         rates.peukert(discharges, rated_ah),
         rates.temperature_correction(pulses, rated_ah),
         [it for log in logs for it in charges_of(log, rated_ah, cell, pulses)],
+        partial_tests(logs, rated_ah, economics or Economics()),
     )
 
 

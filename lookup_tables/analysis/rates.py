@@ -21,6 +21,7 @@ class Discharge:
     out_ah: float
     start_v: float
     end_v: float
+    end_s: float
 
 
 @dataclass(frozen=True)
@@ -52,27 +53,27 @@ def steady_discharges(log: Log, capacity_ah: float) -> list[Discharge]:
         is_steady = np.abs(on.current_a - current_a) < _STEADY_SHARE * current_a
         if on.dt_s[is_steady].sum() > 0.95 * on.dt_s.sum():
             figures = on.temperature_c[0], current_a, on.counted_ah[-1], *on.voltage_v[[0, -1]]
-            found.append(Discharge(log.name, *map(float, figures)))
+            found.append(Discharge(log.name, *map(float, (*figures, on.time_s[-1]))))
     return found
+
+
+def whole(discharges: list[Discharge]) -> list[Discharge]:
+    """Those that start about as high as any, and end about as low."""
+    top_v = max((it.start_v for it in discharges), default=0) * (1 - _SAME_END_SHARE)
+    cut_off_v = min((it.end_v for it in discharges), default=0) * (1 + _SAME_END_SHARE)
+    return [it for it in discharges if it.start_v > top_v and it.end_v < cut_off_v]
 
 
 def peukert(discharges: list[Discharge], capacity_ah: float) -> list[Peukert]:
     """At each temperature that has whole discharges at two currents or more."""
     found = []
     for places in groups([it.temperature_c for it in discharges]):
-        group = [discharges[n] for n in places]
-        top_v, cut_off_v = max(it.start_v for it in group), min(it.end_v for it in group)
-        whole = [
-            it
-            for it in group
-            if it.start_v > (1 - _SAME_END_SHARE) * top_v
-            and it.end_v < (1 + _SAME_END_SHARE) * cut_off_v
-        ]
-        log_rates = np.log([it.current_a / capacity_ah for it in whole])
-        if len(whole) and np.ptp(log_rates) > 2 * _SAME_C_RATE:
-            slope, level = np.polyfit(log_rates, np.log([it.out_ah for it in whole]), 1)
-            mean_c = float(np.mean([it.temperature_c for it in whole]))
-            found.append(Peukert(mean_c, float(1 - slope), float(np.exp(level)), whole))
+        full = whole([discharges[n] for n in places])
+        log_rates = np.log([it.current_a / capacity_ah for it in full])
+        if len(full) and np.ptp(log_rates) > 2 * _SAME_C_RATE:
+            slope, level = np.polyfit(log_rates, np.log([it.out_ah for it in full]), 1)
+            mean_c = float(np.mean([it.temperature_c for it in full]))
+            found.append(Peukert(mean_c, float(1 - slope), float(np.exp(level)), full))
     return found
 
 

@@ -8,19 +8,9 @@ from lookup_tables.analysis import analyze
 from lookup_tables.analysis.pulses import parallel_form
 from lookup_tables.cell import Grid
 from lookup_tables.errors import InputError
-from lookup_tables.logs import Log, read_log
+from lookup_tables.logs import read_log
 from lookup_tables.sheet import Sheet
-from tests.support.cells import held, modelled, plain_cell, town_driving
-
-
-def log_of(*stretches, temperature_c=25.0):
-    """From (amperes, volts, hours), in 100 rows each, with a rest between."""
-    rows = [(0, 4.2, 0)]
-    for current_a, voltage_v, hours in stretches:
-        volts = np.linspace(*np.broadcast_to(voltage_v, 2), 100)
-        rows += [(current_a, it, 36 * hours) for it in volts] + [(0, 4.2, 60)]
-    current_a, voltage_v, dt_s = np.array(rows, float).T
-    return Log("a", np.cumsum(dt_s), current_a, voltage_v, np.full(len(rows), temperature_c))
+from tests.support.cells import held, log_of, modelled, plain_cell, town_driving
 
 
 def test_the_worked_parallel_form():

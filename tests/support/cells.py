@@ -41,3 +41,13 @@ def modelled(cell, current_a, soc_pct=100.0, dt_s=1.0, temperature_c=25.0):
     log = Log("modelled", time_s, current_a, 0 * time_s, np.full(len(time_s), float(temperature_c)))
     response = simulate(cell, log, soc_pct)
     return replace(log, voltage_v=response.voltage_v), response.soc_pct
+
+
+def log_of(*stretches, temperature_c=25.0):
+    """From (amperes, volts, hours), in 100 rows each, with a rest between."""
+    rows = [(0, 4.2, 0)]
+    for current_a, voltage_v, hours in stretches:
+        volts = np.linspace(*np.broadcast_to(voltage_v, 2), 100)
+        rows += [(current_a, it, 36 * hours) for it in volts] + [(0, 4.2, 60)]
+    current_a, voltage_v, dt_s = np.array(rows, float).T
+    return Log("a", np.cumsum(dt_s), current_a, voltage_v, np.full(len(rows), temperature_c))
