@@ -175,13 +175,13 @@ def _hint(word: str, known: Collection[str]) -> str:
 
 def read_toml(path: Path) -> Fields:
     try:
-        return Fields(tomllib.loads(decode(read_bytes(path))), str(path))
+        return Fields(tomllib.loads(decode(read_bytes(path), path)), str(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 
 
 def read_json(path: Path, kind: str, cure: str) -> Fields:
     try:
-        return Fields(json.loads(decode(read_bytes(path))), str(path))
+        return Fields(json.loads(decode(read_bytes(path), path)), str(path))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a whole {kind} ({error}). {cure}.") from None

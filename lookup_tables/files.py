@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 
 StrPath = str | os.PathLike[str]
 
@@ -36,8 +36,11 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes) -> str:
-    """Text in whichever encoding Windows or a spreadsheet saved it, with plain line ends."""
+def decode(content: bytes, of_names: Path | None = None) -> str:
+    """Text in whichever encoding Windows or a spreadsheet saved it, with plain line ends.
+
+    `of_names` is the file, if its words matter, so that a guess at their encoding is reported.
+    """
     encoding = next((name for marks, name in _MARKED_ENCODINGS if content.startswith(marks)), "")
     head = content[:200]
     if not encoding and head.count(0) > len(head) // 3:
@@ -47,6 +50,8 @@ def decode(content: bytes) -> str:
     except UnicodeDecodeError:
         # Numbers are ASCII in every legacy code page, so a wrong guess can only garble a label.
         text = content.decode(encoding or "cp1252", "replace")
+        if of_names:
+            warn(f"{of_names}: it is not UTF-8, so its names may be garbled. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -48,6 +48,8 @@ def filled(path: Path, table: Table, repairs: Counter[str], needed: tuple[str, .
             columns[name] = np.interp(np.arange(len(kept)), known, kept[known])
         elif len(known) == len(kept):
             columns[name] = kept
+        elif name not in ("step", "date"):
+            repairs[f"{name} columns with no values, left out"] += 1
     return replace(table, columns=columns, row_numbers=table.row_numbers[is_kept])
 
 

@@ -94,8 +94,10 @@ def test_a_real_charge_ends_full_and_on_time(data, name, pattern):
 
 @pytest.mark.parametrize(("cycle", "ambient_c"), [("wltc", 25), ("nedc", -5)])
 def test_the_range_bounds_hold_the_distance_that_is_driven(panasonic, cycle, ambient_c):
-    pack = Pack(96, 28)
-    log = drive(load_vehicle("leaf-30"), cycle, panasonic, pack, Conditions(95, ambient_c)).log
+    # The gauge answers for the present temperature, so this pack is kept near the air's.
+    pack, car = Pack(96, 28), load_vehicle("leaf-30")
+    car = replace(car, store=replace(car.store, cooling_w_per_k=None))
+    log = drive(car, cycle, panasonic, pack, Conditions(95, ambient_c, aux_w=300)).log
     trace, driven_km = replay(panasonic, log, pack), np.cumsum(log.speed_kmh) / 3600
     to_go_km = driven_km[-1] - driven_km
     assert np.mean((trace["range_low_km"] <= to_go_km) & (to_go_km <= trace["range_high_km"])) > 0.9

@@ -7,7 +7,7 @@ from hil.vehicle import demand_of, load_route, load_vehicle
 from hil.vehicle.motors import MappedMotor
 from hil.vehicle.routes import DATA_FOLDER, level
 from hil.vehicle.transient import simulate_transient
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, InputWarning
 
 STUDY, MAPPED = load_vehicle("study-d"), load_vehicle("leaf-30")
 FLAT = MappedMotor(np.zeros(1), np.zeros(1), np.array([[0.92]]))
@@ -104,3 +104,10 @@ def test_a_bad_vehicle_names_its_key(tmp_path, old, new, message):
     (tmp_path / "a.toml").write_text((DATA_FOLDER / "leaf-30.toml").read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         load_vehicle(tmp_path / "a.toml")
+
+
+def test_a_guess_at_a_files_code_page_is_reported(tmp_path):
+    text = (DATA_FOLDER / "leaf-30.toml").read_text().replace("Nissan", "Ниссан")
+    (tmp_path / "a.toml").write_bytes(text.encode("cp1251"))
+    with pytest.warns(InputWarning, match="Save it as UTF-8"):
+        assert load_vehicle(tmp_path / "a.toml").body == MAPPED.body
