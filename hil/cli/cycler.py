@@ -27,6 +27,7 @@ from hil.cycler import (
     run_scheme,
 )
 from hil.cycler.flash import flash_guard
+from hil.cycler.journal import EVENTS
 from hil.cycler.runner import OnSample
 from hil.cycler.simulated import SimulatedBench
 from hil.cycler.simulated.server import serve
@@ -97,11 +98,20 @@ def run(
         why = error if isinstance(error, SafetyError) else "It was interrupted."
         complain(
             "\n".join(
-                [f"stopped: {why}", *(doubts or ["The outputs are off. The same command resumes."])]
+                [
+                    f"stopped: {why}",
+                    *(
+                        doubts
+                        or ["The outputs are off. Mend the cause, and the same command resumes."]
+                    ),
+                ]
             )
         )
         raise (Exit(1) if isinstance(error, SafetyError) else error) from None
     say(f"The test is {'' if has_run else 'already '}done. Its logs are in {folder}.")
+    if (events := folder / EVENTS).exists():
+        count = events.read_bytes().count(b"\n")
+        say(f"Steps that were left out, stops and strays of temperature: {count}, in {events}.")
     if evaluates and any(it.current_a(1) for it in scheme.steps):
         _evaluate(folder, economics)
 

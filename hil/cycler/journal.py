@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -20,7 +20,7 @@ from lookup_tables.fields import Fields, read_json
 from lookup_tables.files import write_atomically
 
 VERSION = 1
-MANIFEST = "test.json"
+MANIFEST, EVENTS = "test.json", "events.txt"
 BETWEEN_STEPS = 0  # in the step column, where steps count from 1
 _SIMULATED_OUTAGE_S = 3600.0
 
@@ -45,7 +45,7 @@ def read_manifest(folder: Path) -> Fields:
 
 class Journal:
     def __init__(self, folder: Path, scheme: Scheme, bench: Bench) -> None:
-        self._folder, self._bench = folder, bench
+        self._folder, self._bench, self._steps = folder, bench, len(scheme.steps)
         self._file: BinaryIO | None = None
         ratings = bench.station.ratings
         self._fits = {it.log: it.fit for it in scheme.steps}
@@ -54,7 +54,7 @@ class Journal:
         identity = repr(
             (
                 [tuple(map(str, vars(it).values())) for it in scheme.steps],
-                ratings.series,
+                (ratings.label, ratings.capacity_ah, ratings.series),
                 bench.is_simulated,
             )
         )
@@ -100,6 +100,13 @@ class Journal:
             place.step_ah += mean_a * dt_s / 3600
         self._write(sample, mean_a, step)
         self._last = sample
+
+    def note(self, text: str) -> None:
+        """What the logs cannot say. A full disk must not hide the fault that is being noted."""
+        place = self.place
+        line = f"{place.log}, {place.time_s:.1f} s, step {place.step + 1}: {text}\n"
+        with suppress(OSError), (self._folder / EVENTS).open("ab") as file:
+            file.write(line.encode(errors="replace"))
 
     def finish(self) -> None:
         self._manifest["is_done"] = self.is_done = True
@@ -162,6 +169,8 @@ class Journal:
                     continue
                 try:
                     time_s, current_a, _, _, charge_ah, step = map(float, line.split(b",")[:6])
+                    if not 0 <= step <= self._steps:
+                        raise ValueError(step)
                 except ValueError:
                     raise InputError(
                         f"{path}, row {number}: it is damaged. Remove the row."

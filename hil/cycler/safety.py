@@ -24,6 +24,8 @@ _FOLLOW_SETTLES = 4  # times settle_s
 _SLOWEST_SAMPLE_S = 5.0
 _FELT_C_RATE = 0.1
 _FROZEN_SHARE = 0.05  # of the capacity
+_FELT_HEAT_S = 900.0  # the square of the C-rate, over time
+_PROVING_C_RATE = 0.1
 _LEAP_C, _LEAP_C_PER_S = 5.0, 1.0
 _SIGNALS = [
     getattr(signal, it) for it in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT") if hasattr(signal, it)
@@ -57,7 +59,12 @@ class Power:
         self._asked_a = self._asked_v = 0.0
         self._followed_s = self._clock.now_s()  # when the current was last what was asked
         self._last: Sample | None = None
-        self._moved: Sample | None = None  # the last sample at which the voltage changed
+        self._moved: dict[int, Sample] = {}  # for each cell, when its voltage last changed
+        self._unfelt_heat_s = 0.0
+
+    @property
+    def is_driving(self) -> bool:
+        return self._on is not None
 
     def connect(self) -> None:
         """Close the contactor, once all is off and the meter shows cells that can be tested."""
@@ -81,6 +88,7 @@ class Power:
                 f"The cells differ by {max(cell_v) - min(cell_v):.2f} V. Balance them."
             )
         self._check_temperature(celsius, 0)
+        self._prove_open(sum(cell_v))
         if not self._all["contactor"].state("arm"):
             raise SafetyError("The contactor did not close.")
         self._clock.sleep(self._station.settle_s)
@@ -97,7 +105,8 @@ class Power:
             self._switch(self._on, False)
             self._clock.sleep(station.settle_s * bool(role))
         if role == "source":
-            self._check_temperature(self._last.temperature_c if self._last else -273, current_a)
+            celsius = self._last.temperature_c if self._last else -273
+            self._check_temperature(celsius, current_a, COLD_C * (role == self._on))
             charge_v = min(charge_v, self._ratings.series * limits.max_v)
             self._all[role].tell("set", volts=charge_v, amperes=-current_a)
         elif role:
@@ -125,7 +134,8 @@ class Power:
             raise SafetyError("Current flows in both the source and the load.")
         self._check_limits(sample)
         self._check_wiring(sample, load_v)
-        self._check_freshness(sample, self._last or sample, self._moved or sample)
+        self._check_thermometer(sample, self._last or sample)
+        self._check_voltmeter(sample)
         self._last = sample
         return sample
 
@@ -144,6 +154,17 @@ class Power:
             except Exception as error:
                 failures.append(str(error))
         return failures
+
+    def _prove_open(self, battery_v: float) -> None:
+        """The guard knows only its own pin. A small load empties the leads, if they are cut off."""
+        most_a = min(self._limits.max_discharge_a, self._station.load_a)
+        self.drive(min(_PROVING_C_RATE * self._ratings.capacity_ah, most_a))
+        self._clock.sleep(2 * self._station.settle_s)
+        load_v = self._all["load"].number("volts")
+        self.drive(0)
+        self._clock.sleep(self._station.settle_s)
+        if abs(load_v) > 0.9 * battery_v:
+            raise SafetyError("The load sees the cells with the contactor open. Is it welded?")
 
     def _switch(self, role: str, is_on: bool) -> None:
         instrument = self._all[role]
@@ -167,12 +188,12 @@ class Power:
         most_a = limits.max_discharge_a if sample.current_a > 0 else limits.max_charge_a
         if abs(sample.current_a) > OVER_SHARE * most_a + _NOISE_A:
             raise SafetyError(f"The current is {abs(sample.current_a):.4g} A, over {most_a:g} A.")
-        self._check_temperature(sample.temperature_c, sample.current_a + self._noise_a)
+        self._check_temperature(sample.temperature_c, sample.current_a + self._noise_a, COLD_C)
 
-    def _check_temperature(self, celsius: float, current_a: float) -> None:
+    def _check_temperature(self, celsius: float, current_a: float, slack_c: float = 0) -> None:
         limits = self._limits
         lowest_c = (
-            max(limits.min_c, limits.min_charge_c - COLD_C) if current_a < 0 else limits.min_c
+            max(limits.min_c, limits.min_charge_c - slack_c) if current_a < 0 else limits.min_c
         )
         if not lowest_c <= celsius <= limits.max_c:
             doing = " for charging" * (current_a < 0)
@@ -194,33 +215,42 @@ class Power:
             _FOLLOW_SHARE * abs(self._asked_a) + self._noise_a,
         )
         is_held = self._on == "source" and load_v > self._asked_v - slack_v
+        # Too little may be an instrument that is still on its way. Too much never is.
+        most_a = max(abs(self._asked_a), abs(self._last.current_a) if self._last else 0)
+        is_excess = abs(sample.current_a) > 1.5 * most_a + self._noise_a
         if abs(error_a) <= allowed_a or (is_held and 0 < error_a <= allowed_a - self._asked_a):
             self._followed_s = sample.time_s
-        elif sample.time_s - self._followed_s > _FOLLOW_SETTLES * self._station.settle_s:
+        elif (
+            is_excess or sample.time_s - self._followed_s > _FOLLOW_SETTLES * self._station.settle_s
+        ):
             raise SafetyError(
                 f"{sample.current_a:.4g} A flows, where {self._asked_a:.4g} A was asked."
             )
 
-    def _check_freshness(self, sample: Sample, last: Sample, moved: Sample) -> None:
-        dt_s = sample.time_s - last.time_s
+    def _check_thermometer(self, sample: Sample, last: Sample) -> None:
+        dt_s, c_rate = sample.time_s - last.time_s, sample.current_a / self._ratings.capacity_ah
         if abs(sample.temperature_c - last.temperature_c) > _LEAP_C + _LEAP_C_PER_S * dt_s:
             raise SafetyError(
                 f"The temperature leapt to {sample.temperature_c:.1f} °C. Check its sensor."
             )
-        if sample.cell_v != moved.cell_v or sample is moved:
-            self._moved = sample
-            return
-        step_a, capacity_ah = abs(sample.current_a - moved.current_a), self._ratings.capacity_ah
-        moved_ah = abs(sample.current_a) * (sample.time_s - moved.time_s) / 3600
+        is_stuck = sample.temperature_c == last.temperature_c
+        self._unfelt_heat_s = is_stuck * (self._unfelt_heat_s + max(c_rate**2 - 0.25, 0) * dt_s)
+        if self._unfelt_heat_s > _FELT_HEAT_S:
+            raise SafetyError("The temperature repeats one reading under load. It is stale.")
+
+    def _check_voltmeter(self, sample: Sample) -> None:
+        capacity_ah = self._ratings.capacity_ah
         is_held = self._on == "source" and sample.voltage_v > self._asked_v - _MISMATCH_V
-        is_felt = (
-            step_a > _FELT_C_RATE * capacity_ah + self._noise_a
-            or moved_ah > _FROZEN_SHARE * capacity_ah
-        )
-        if is_felt and not is_held:
-            raise SafetyError(
-                "The meter repeats one reading, whatever the current does. It is stale."
-            )
+        for index, volts in enumerate(sample.cell_v):
+            moved = self._moved.setdefault(index, sample)
+            if is_held or volts != moved.cell_v[index]:
+                moved = self._moved[index] = sample
+            step_a = abs(sample.current_a - moved.current_a) - self._noise_a
+            moved_ah = abs(sample.current_a) * (sample.time_s - moved.time_s) / 3600
+            if step_a > _FELT_C_RATE * capacity_ah or moved_ah > _FROZEN_SHARE * capacity_ah:
+                raise SafetyError(
+                    f"Cell {index + 1} repeats one reading, whatever the current does. It is stale."
+                )
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from hil.cycler.steps import Kind, Step
 from lookup_tables.errors import InputError, warn
 from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
-from lookup_tables.logs import Reading
+from lookup_tables.logs import Reading, read_log
 from lookup_tables.logs.log import each_second
 from lookup_tables.logs.read import read_columns, warn_of_repairs
 
@@ -114,7 +114,7 @@ class _Unroller:
 
     def _step(self, kind: Kind, table: Fields, place: _Place) -> Step | None:
         if kind == Kind.REST:
-            return Step(kind, for_s=table.within("for_s", 0.01, 1e8))
+            return Step(kind, for_s=table.within("for_s", self._station.settle_s, 1e8))
         if kind == Kind.TEMPERATURE:
             return self._temperature_step(table, place)
         limits, capacity_ah = self._limits, self._ratings.capacity_ah
@@ -130,8 +130,12 @@ class _Unroller:
             level,
             table.within("until_v", limits.min_v, limits.max_v, end_v),
             until_ah=_positive(table, "until_ah", "until_pct", capacity_ah / 100, math.inf),
-            for_s=table.within("for_s", 0.01, 1e8) if table.has("for_s") else math.inf,
+            for_s=table.within("for_s", self._station.settle_s, 1e8)
+            if table.has("for_s")
+            else math.inf,
         )
+        if step.until_v == (limits.max_v if level > 0 else limits.min_v):
+            raise table.error("until_v", "is at the wrong end. A charge has a negative current.")
         if kind != Kind.CCCV:
             return step
         end_a = _positive(table, "until_a", "until_c_rate", capacity_ah, -level / 24)
@@ -207,7 +211,10 @@ class _Unroller:
         currents_a = table.array(key).ravel() * (
             self._ratings.capacity_ah if key == "c_rates" else 1
         )
-        for_s, rest_s = table.within("for_s", 0.01, 1e5, 2), table.within("rest_s", 0.01, 1e6, 40)
+        for_s, rest_s = (
+            table.within("for_s", self._station.settle_s, 1e5, 2),
+            table.within("rest_s", self._station.settle_s, 1e6, 40),
+        )
         first = len(self.steps)
         for current_a in currents_a.tolist():
             self._pulses.add(len(self.steps))
@@ -219,7 +226,12 @@ class _Unroller:
     def _add_profile(self, table: Fields, place: _Place) -> None:
         path, repairs = place.folder / table.text("file"), Counter[str]()
         _, time_s, columns = read_columns(path, Reading(essential=("current",)), repairs)
-        warn_of_repairs(path, repairs)
+        if "voltage" in columns:  # a cycler's log, whose sign may be the other
+            columns["current"] = read_log(path, temperature_c=25).current_a
+        else:
+            warn_of_repairs(path, repairs)
+        if self._station.settle_s > 1:
+            raise table.error("file", "changes each second, which is sooner than settle_s.")
         seconds = each_second(str(path), time_s[0], time_s[-1] + 1e-6)
         if not 1 < len(seconds) <= MOST_STEPS:
             raise table.error("file", f"must last from 1 to {MOST_STEPS:,} s.")
@@ -231,9 +243,8 @@ class _Unroller:
         for start, for_s in zip(starts, np.diff(starts, append=len(currents_a)), strict=True):
             self._add_current(table, "file", float(currents_a[start]), float(for_s), place)
         self._leave_when_empty(first)
-        self._show(
-            place, f"play {path.name}, from {currents_a.min():.3g} to {currents_a.max():.3g} A"
-        )
+        span = f"from {currents_a.min():.3g} to {currents_a.max():.3g} A"
+        self._show(place, f"play {path.name}, {span}, taking {currents_a.sum() / 3600:.3g} Ah out")
 
     def _add_loop(self, table: Fields, place: _Place) -> None:
         each_c: list[float | None]

@@ -7,8 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+import filelock
+
+from hil.cache import cached_path
 from hil.cycler.instruments import COMMANDS, Instrument, Profile, VisaLine, load_profile
 from lookup_tables.cell import Limits
+from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
 
@@ -138,6 +142,14 @@ def _connection(role: str, table: Fields, folder: Path) -> Connection:
 @contextmanager
 def open_station(station: Station) -> Iterator[Bench]:
     with ExitStack() as stack:
+        for it in station.connections.values():
+            lock = cached_path("instrument", it.address.casefold().encode(), ".lock")
+            try:
+                stack.enter_context(filelock.FileLock(lock, blocking=False))
+            except filelock.Timeout:
+                raise InputError(f"{it.address}: another test is using it.") from None
+            except OSError as error:
+                raise InputError(f"{lock}: cannot write it: {error.strerror}.") from None
         instruments = {}
         for role, it in station.connections.items():
             line = VisaLine(it.address, it.profile.line_end, station.timeout_s, it.baud)

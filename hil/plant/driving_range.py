@@ -61,6 +61,8 @@ def driving_range(
 ) -> Range:
     """The pack starts at the top of its window, as warm as the air, and is charged again after."""
     demand, store = checked_demand(vehicle, route, ambient_c, aux_w), vehicle.store
+    if not store.cell.limits.min_c <= ambient_c <= store.cell.limits.max_c:
+        warn(f"{ambient_c:g} °C is past the limits of {store.cell.name}, so the range is a guess.")
     battery = Battery(store, store.max_soc_pct, ambient_c)
     journey = travel(vehicle, demand, battery, store.min_soc_pct)
     recharge = charge(battery, vehicle.charger, store.max_soc_pct) if vehicle.charger else None

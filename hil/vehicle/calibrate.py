@@ -8,12 +8,13 @@ from hil.vehicle.motors import MappedMotor
 from hil.vehicle.parts import Vehicle
 from hil.vehicle.road_load import demand_of
 from hil.vehicle.routes import Route, level
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import Floats, Log
 from lookup_tables.logs.log import each_second
 
 _WINDOW_S = 5  # speed and power are never logged quite in step
 _SHORTEST_KM = 0.5
+_MOST_ERROR_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -81,4 +82,10 @@ def calibrate(vehicle: Vehicle, log: Log) -> Calibration:
     keys = {"aux_w": aux_w} | dict(zip(names, map(float, best * sizes), strict=True))
     error_w, measured_wh = errors_w(best), float(run.power_w.sum() / 3600)
     rmse_w = float(np.sqrt(np.mean(error_w**2)))
+    is_far = abs(error_w.sum()) / 3600 > _MOST_ERROR_SHARE * abs(measured_wh)
+    if is_far or not bounds[0][0] + 1e-3 < best[0] < 1 - 1e-3:
+        warn(
+            f"{log.name}: no motor makes {vehicle.name} use what was measured. Check its mass and "
+            "road load, and that the road was level."
+        )
     return Calibration(built(best), keys, measured_wh, measured_wh + error_w.sum() / 3600, rmse_w)

@@ -14,7 +14,7 @@ _SMOOTH_S = 2.5
 _SMOOTH_M = 50.0
 _HEIGHT_STEP_M = 10.0
 _LONGEST_STOP_S = 120.0
-_STOP_M = 50.0
+_SLOWEST_M_S = 0.5
 
 
 def read_track(path: Path, pace_kmh: float | None) -> tuple[Floats, Floats]:
@@ -30,18 +30,26 @@ def read_track(path: Path, pace_kmh: float | None) -> tuple[Floats, Floats]:
     dt_s = np.diff(time_s)
     if np.any(dt_s < 0):
         raise InputError(f"{path}: time goes back at point {np.argmax(dt_s < 0) + 2}.")
-    # Over a long stop, the vehicle was off.
-    dt_s = np.where(np.diff(along_m) < _STOP_M, dt_s.clip(max=_LONGEST_STOP_S), dt_s)
-    time_s = np.r_[0, np.cumsum(dt_s)]
+    # Over a long stop the vehicle was off, or was carried.
+    is_stop = (dt_s > _LONGEST_STOP_S) & (np.diff(along_m) < _SLOWEST_M_S * dt_s)
+    if (carried_m := np.diff(along_m) @ is_stop) > _SMOOTH_M:
+        warn(f"{path}: {carried_m:,.0f} m that passed during long pauses are left out.")
+    has_height = np.isfinite(heights_m)
+    if has_height.any():
+        heights_m = np.interp(along_m, along_m[has_height], heights_m[has_height])
+    along_m, heights_m = (
+        np.r_[0, np.cumsum(np.diff(it) * ~is_stop)]
+        for it in (along_m, np.where(has_height.any(), heights_m, 0))
+    )
+    time_s = np.r_[0, np.cumsum(np.where(is_stop, _LONGEST_STOP_S, dt_s))]
     seconds = each_second(str(path), -4 * _SMOOTH_S, time_s[-1] + 4 * _SMOOTH_S + 1)
     place_m = gaussian_filter1d(np.interp(seconds, time_s, along_m), _SMOOTH_S, mode="nearest")
     speed_kmh = 3.6 * np.gradient(place_m).clip(min=0)
-    has_height = ~np.isnan(heights_m)
     if not has_height.any():
         warn(f"{path}: it has no elevations, so the road is taken as level.")
         return speed_kmh, 0 * speed_kmh
     marks_m = _HEIGHT_STEP_M * each_second(str(path), 0, along_m[-1] / _HEIGHT_STEP_M + 1)
-    height_m = np.interp(marks_m, along_m[has_height], heights_m[has_height])
+    height_m = np.interp(marks_m, along_m, heights_m)
     height_m = gaussian_filter1d(height_m, _SMOOTH_M / _HEIGHT_STEP_M, mode="nearest")
     return speed_kmh, np.interp(place_m, marks_m, height_m)
 

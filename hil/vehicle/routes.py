@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.vehicle.gpx import read_track
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 from lookup_tables.files import StrPath
 from lookup_tables.logs import Floats, Reading
 from lookup_tables.logs.log import each_second
@@ -18,6 +18,7 @@ from lookup_tables.logs.read import read_columns, warn_of_repairs
 DATA_FOLDER = Path(__file__).with_name("data")
 _KMH_PER_MPH = 1.609344
 _FASTEST_KMH = 500
+_JOINING_KMH_PER_S = 2.0
 _STEEPEST_SINE = 0.75
 
 # The corners of the two parts of the NEDC (UN Regulation No. 83), as seconds and km/h.
@@ -105,7 +106,16 @@ def load_route(name_or_path: StrPath, track_kmh: float | None = None) -> Route:
             f"{path}: it reaches {route.speed_kmh.max():,.0f} km/h after {second} s. "
             "Check the unit, or remove a stray point."
         )
-    return route
+    first_kmh, last_kmh = route.speed_kmh[[0, -1]]
+    if abs(first_kmh - last_kmh) < _JOINING_KMH_PER_S:
+        return route
+    # It is driven over and over, and a leap in speed would lose energy, or make it.
+    seconds = int(np.ceil(abs(first_kmh - last_kmh) / _JOINING_KMH_PER_S))
+    warn(
+        f"{path}: it ends at another speed than it starts at, so {seconds} s are added to join up."
+    )
+    speed_kmh = np.r_[route.speed_kmh, np.linspace(last_kmh, first_kmh, seconds + 1)[1:]]
+    return Route(route.name, speed_kmh, np.r_[route.slope_sine, np.zeros(seconds)])
 
 
 def _read_table(path: Path) -> Route:

@@ -22,7 +22,7 @@ from tests.support.station import CELL, assert_is_safe, run, scheme_of
 STATES = {
     "discharge": '{ kind = "current", c_rate = 1 }',
     "charge": '{ kind = "current", c_rate = -1 }',
-    "power": '{ kind = "power", power_w = 7 }',
+    "power": '{ kind = "power", power_w = 9 }',
     "cccv": '{ kind = "cccv", c_rate = 1 }',
     "rest": '{ kind = "rest", for_s = 600 }',
     "pulses": '{ kind = "pulses", c_rates = [1, -1, 2], rest_s = 5 }',
@@ -97,7 +97,8 @@ def test_a_bug_a_signal_or_a_freeze_in_any_state(tmp_path, state, upset, raised)
         (("meter", "MEAS:VOLT", "0.002"), "Check the sense leads"),
         (("meter", "MEAS:VOLT:DC? (@102)", "4.1"), "Balance them"),
         (("meter", "MEAS:TEMP", "-40"), "-40.0 °C"),
-        (("load", "MEAS:VOLT", "-7.2"), "polarity"),
+        (("load", "MEAS:VOLT", "-7.2", 1.9), "polarity"),
+        (("load", "MEAS:VOLT", "7.2"), "welded"),
         (("contactor", "ARM", "OPEN"), "did not close"),
         (("source", "OUTP?", "1"), "did not turn off"),
         (("load", "INP?", "maybe"), "for its state"),
@@ -115,14 +116,16 @@ def test_nothing_is_turned_on_if_the_start_is_not_plausible(tmp_path, fault, mes
     ("state", "fault", "message"),
     [
         ("discharge", ("load", "INP ON", None, 0), "did not turn on"),
-        ("discharge", ("source", "OUTP?", "ON", 0.1), "never be on together"),
+        ("discharge", ("source", "OUTP?", "ON", 2), "never be on together"),
         ("discharge", ("source", "MEAS:CURR", "1", 5), "both the source and the load"),
         ("discharge", ("load", "MEAS:CURR", "0.5", 5), "0.5 A flows, where 2 A was asked"),
         ("rest", ("load", "MEAS:CURR", "0.5", 5), "where 0 A was asked"),
         ("charge", ("source", "MEAS:CURR", "0", 5), "where -2 A was asked"),
-        ("charge", ("meter", "MEAS:TEMP", "-3", 0), "for charging"),
+        ("charge", ("meter", "MEAS:TEMP", "-1", 0), "for charging"),
         ("discharge", ("meter", "MEAS:VOLT", "3.6", 0), "repeats one reading"),
         ("discharge", ("meter", "MEAS:VOLT", "3.45", 100), "repeats one reading"),
+        ("pulses", ("load", "MEAS:CURR", "8", 2.1), "8 A flows, where 2 A"),
+        ("power", ("meter", "MEAS:TEMP", "25", 0), "temperature repeats one reading"),
         ("soak", ("thermostat", "OUTP ON", None, 0), "has not reached 10 °C"),
     ],
 )
@@ -153,7 +156,8 @@ def test_a_cell_that_is_not_as_rated_is_stopped(tmp_path):
     assert_is_safe(bench)
 
 
-def test_a_charge_that_never_tapers_is_stopped(tmp_path):
+def test_a_charge_that_never_tapers_is_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr("hil.cycler.runner._LONGEST_HOLD_S", 60)  # 12 h is slow to simulate
     bench = SimulatedBench(CELL, soc_pct=99)
     leak = faulty(bench, "source", "MEAS:CURR", "0.1", 100)
     with pytest.raises(SafetyError, match="does not end"):
@@ -164,7 +168,7 @@ def test_a_charge_that_never_tapers_is_stopped(tmp_path):
 def test_a_load_that_will_not_stop_is_cut_off_by_the_contactor_and_reported(tmp_path):
     bench = SimulatedBench(CELL)
     with pytest.raises(SafetyError, match="did not turn off") as raised:
-        run(tmp_path, STATES["discharge"], bench, faulty(bench, "load", "INP OFF", None, 1))
+        run(tmp_path, STATES["discharge"], bench, faulty(bench, "load", "INP OFF", None, 3))
     assert "Not confirmed off" in raised.value.__notes__[0]
     assert_is_safe(bench)
 
@@ -172,7 +176,7 @@ def test_a_load_that_will_not_stop_is_cut_off_by_the_contactor_and_reported(tmp_
 def test_a_welded_contactor_is_reported_even_after_a_good_run(tmp_path):
     bench = SimulatedBench(CELL)
     with pytest.raises(InputError, match="still closed"):
-        run(tmp_path, STATES["rest"], bench, faulty(bench, "contactor", "OPEN", "CLOSED", 1))
+        run(tmp_path, STATES["rest"], bench, faulty(bench, "contactor", "OPEN", "CLOSED", 3))
 
 
 def test_a_second_signal_does_not_cut_the_shutdown_short(tmp_path):
@@ -222,6 +226,51 @@ def test_a_pulse_that_would_pass_the_cut_off_is_left_out(tmp_path):
     )
     assert rows["current_a"].max() == pytest.approx(1, abs=0.01)
     assert rows["voltage_v"].min() > 3
+    assert "step 3: Left out" in (tmp_path / "out/events.txt").read_text()
+
+
+def test_a_high_resistance_is_forgotten_after_a_charge(tmp_path):
+    cell = replace(CELL, r0_ohm=np.array([[0.2, 0.01]]))
+    steps = '{ kind = "pulses", c_rates = [0.2] }, { kind = "cccv", c_rate = 1 },'
+    steps += '{ kind = "current", c_rate = 4, for_s = 5 }'
+    assert run(tmp_path, steps, SimulatedBench(cell, soc_pct=15))["current_a"][-1] > 7.9
+
+
+def test_the_pause_between_load_and_source_is_logged_as_no_current(tmp_path):
+    steps = (
+        '{ kind = "current", c_rate = 3, for_s = 1 }, { kind = "current", c_rate = -1, for_s = 1 }'
+    )
+    bench = SimulatedBench(CELL)
+    rows = run(tmp_path, f'{{ kind = "loop", times = 30, steps = [{steps}] }}', bench)
+    bench.sleep(1)
+    bench.cells.refresh()
+    moved_ah = 0.02 * (50 - bench.cells.plants[0].soc_pct)
+    assert rows["charge_ah"][-1] == pytest.approx(moved_ah, rel=0.01)
+
+
+@pytest.mark.parametrize(("error_v", "held_v"), [(0.045, 4.2), (-0.035, 4.165)])
+def test_a_source_that_is_a_little_off_neither_overcharges_nor_stalls(tmp_path, error_v, held_v):
+    bench = SimulatedBench(CELL, soc_pct=85)
+
+    def off(line):
+        bench.answer("source", f"VOLT {float(line.split()[1]) + error_v}")
+
+    rows = run(tmp_path, STATES["cccv"], bench, faulty(bench, "source", "VOLT", off))
+    assert rows["voltage_v"].max() == pytest.approx(held_v, abs=0.006)
+
+
+def test_a_thermostat_that_dies_is_noted_and_so_is_a_stop(tmp_path):
+    bench = SimulatedBench(CELL)
+
+    def upset(status):
+        if status.place.step == 1 and not status.place.step_s // 1:
+            bench.answer("thermostat", "OUTP OFF")
+        assert status.place.step_s < 6000, "a bug"
+
+    with pytest.raises(AssertionError):
+        run(tmp_path, STATES["soak"] + ',{ kind = "rest", for_s = 9000 }', bench, on_sample=upset)
+    events = (tmp_path / "out/events.txt").read_text()
+    assert events.index("far from 10 °C") < events.index("Stopped: a bug")
 
 
 def test_a_resumed_test_soaks_again_and_a_finished_one_stays_off(tmp_path):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hil.cycler import load_scheme, load_station
+from hil.cycler import load_scheme, load_station, open_station
 from hil.cycler.instruments import load_profile
 from hil.cycler.scheme import shipped_schemes
 from hil.cycler.simulated import SimulatedBench, station_for
@@ -11,6 +11,7 @@ from hil.cycler.simulated.server import serve
 from hil.cycler.station import Connection
 from hil.cycler.steps import Kind, expected_s
 from lookup_tables.errors import InputError, InputWarning
+from tests.support.exports import EXPORTS
 from tests.support.station import CELL, run, scheme_of
 
 STATION = station_for(CELL)
@@ -47,6 +48,20 @@ def test_a_profile_is_played_and_a_loop_is_left_when_the_cell_is_empty(tmp_path)
     assert levels_a == pytest.approx([4, -2, 0, 2], abs=0.01)
     assert rows["step"].max() == 9
     assert [it.name for it in sorted(tmp_path.glob("out/*.csv"))] == ["01-test.csv", "02-b.csv"]
+
+
+def test_a_cyclers_log_is_played_in_its_own_direction(tmp_path):
+    (tmp_path / "arbin.csv").write_text(EXPORTS["arbin"])
+    scheme = scheme_of(tmp_path, STATION, '{ kind = "profile", file = "arbin.csv" }')
+    assert [it.level for it in scheme.steps] == [0, 1.8, 0, -0.9, 0]
+
+
+def test_a_station_that_is_in_use_is_refused(tmp_path):
+    with serve(SimulatedBench(CELL)) as served:
+        (tmp_path / "a.toml").write_text(served.station_text())
+        station = load_station(tmp_path / "a.toml")
+        with open_station(station), pytest.raises(InputError, match="another test is using it"):
+            open_station(station).__enter__()
 
 
 def test_the_real_instruments_profiles_drive_the_simulated_ones(tmp_path):
@@ -96,6 +111,8 @@ def test_a_shipped_scheme_adapts_to_a_small_station(name):
             "charges at -5 °C",
         ),
         ('{ kind = "current", c_rate = 1, untill_v = 3.5 }', {}, "Did you mean until_v"),
+        ('{ kind = "pulses", c_rates = [1], for_s = 0.1 }', {}, "for_s is 0.1, where 0.5 to"),
+        ('{ kind = "current", c_rate = 1, until_v = 4.2 }', {}, "wrong end"),
         ('{ kind = "charge" }', {}, "kind is 'charge'"),
         ('{ kind = "log", name = "../a" }', {}, "only letters"),
         ('{ kind = "include", scheme = "scheme.toml" }', {}, "loops deep"),
@@ -137,5 +154,7 @@ def test_a_torn_row_is_dropped_and_another_test_is_kept_out(tmp_path):
     path.write_text(whole + "109.1,2.0")
     with pytest.raises(InputError, match="another test"):
         run(tmp_path, step.replace("300", "301"))
+    with pytest.raises(InputError, match="another cell"):
+        run(tmp_path, step, SimulatedBench(replace(CELL, name="its twin")))
     assert run(tmp_path, step)["charge_ah"][-1] == pytest.approx(2 * 300 / 3600, abs=1e-4)
     assert path.read_text().startswith(whole)

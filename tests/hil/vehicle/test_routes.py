@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hil.vehicle import load_route
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, InputWarning
 
 
 @pytest.mark.parametrize(
@@ -97,3 +97,24 @@ def test_a_gpx_track(load, text, options):
 def test_a_bad_track_names_its_fault(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text, "a.gpx")
+
+
+def test_a_long_pause_in_a_track_is_not_driven(load):
+    head, tail = track().split('<trkpt lat="50.009', 1)
+    text = head + ('<trkpt lat="50.009' + tail).replace("T10:", "T20:").replace(
+        'lon="14"', 'lon="14.03"'
+    )
+    with pytest.warns(InputWarning, match="during long pauses"):
+        route = load(
+            text.replace("<ele>", "<ele>inf</ele><a>", 1).replace("</ele><time>", "</a><time>", 1),
+            "a.gpx",
+        )
+    assert (len(route.mean_kmh), route.mean_kmh.sum() / 3600) == pytest.approx(
+        (540, 1.99), rel=0.01
+    )
+
+
+def test_a_route_is_joined_up_so_that_it_can_be_repeated(load):
+    with pytest.warns(InputWarning, match="45 s are added"):
+        route = load("time_s,speed_kmh\n0,0\n60,90\n")
+    assert (route.speed_kmh[-1], np.abs(np.diff(route.speed_kmh)).max()) == pytest.approx((0, 2))

@@ -9,6 +9,7 @@ from hil.replay import replay
 from hil.vehicle import demand_of, load_vehicle
 from hil.vehicle.calibrate import calibrate, measured
 from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputWarning
 from lookup_tables.logs import joined, read_log
 from lookup_tables.pack import Pack
 
@@ -31,14 +32,12 @@ def test_the_shipped_losses_come_from_file_13_alone(logs):
 def test_they_predict_the_energy_of_the_other_files(logs, number):
     run = measured(logs[number])
     modelled_wh = demand_of(SPARK, run.route, run.ambient_c).bus_w.sum() / 3600
-    print(modelled_wh / (run.power_w.sum() / 3600))
     assert modelled_wh == pytest.approx(run.power_w.sum() / 3600, rel=0.05)
 
 
 def test_the_cold_depletions_distance(logs):
     run = measured(joined([logs[24], logs[25]]))
     found = driving_range(SPARK, run.route, -6, run.standstill_w).journey.distance_km
-    print(found, run.standstill_w)
     assert found == pytest.approx(85.0, rel=0.1)
 
 
@@ -47,5 +46,9 @@ def test_the_gauges_range_follows_the_distance_that_was_left(logs, numbers):
     log = joined([logs[it] for it in numbers])
     assert np.count_nonzero(log.voltage_v < 100) > 10_000
     figures = range_figures(replay(load_cell("spark-ev"), log, Pack(96)))
-    print(figures)
     assert figures["range_rmse_pct"] <= 7
+
+
+def test_a_log_of_another_vehicle_is_not_taken_for_a_fit(logs):
+    with pytest.warns(InputWarning, match="no motor makes e-bike"):
+        calibrate(load_vehicle("e-bike"), logs[14])
