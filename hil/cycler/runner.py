@@ -19,6 +19,7 @@ _PROGRESS_C, _PROGRESS_S = 0.5, 1800.0
 _STRAYED_C, _STRAYED_S = 10.0, 3600.0
 _FORGETTING_SHARE = 0.02
 _METER_V = 0.002
+_TRIM_GAIN = 8
 _OVERRUN_SHARE = 1.5  # of the capacity, which no step should move
 _LONGEST_HOLD_S = 12 * 3600
 _HELD_V = 0.1  # a source may be this far off
@@ -159,8 +160,11 @@ class _Run:
             return 0.0
         cell_v = self._sample.cell_v
         excess_v = max(cell_v) - step.until_v
-        if self._power.is_driving and self._place.step_s and excess_v > _METER_V:
-            self._trim_v = min(self._trim_v + excess_v, _HELD_V)
+        is_holding = self._sample.current_a > 0.97 * step.current_a(sum(cell_v))
+        if self._power.is_driving and self._place.step_s and abs(excess_v) > _METER_V:
+            # Until the source holds, there is no telling how far off it is, so trim boldly.
+            change_v = excess_v if is_holding else _TRIM_GAIN * max(excess_v, 0)
+            self._trim_v = min(max(self._trim_v + change_v, 0), _HELD_V)
         return round(sum(cell_v) - len(cell_v) * (excess_v + self._trim_v), 3)
 
     def _watch_temperature(self, set_c: float) -> None:

@@ -256,7 +256,8 @@ def test_a_source_that_is_a_little_off_neither_overcharges_nor_stalls(tmp_path, 
         bench.answer("source", f"VOLT {float(line.split()[1]) + error_v}")
 
     rows = run(tmp_path, STATES["cccv"], bench, faulty(bench, "source", "VOLT", off))
-    assert rows["voltage_v"].max() == pytest.approx(held_v, abs=0.006)
+    volts = rows["voltage_v"]
+    assert (volts.max(), volts[-1]) == pytest.approx((held_v, held_v), abs=0.006)
 
 
 def test_a_thermostat_that_dies_is_noted_and_so_is_a_stop(tmp_path):
