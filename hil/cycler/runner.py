@@ -20,6 +20,7 @@ _STRAYED_C, _STRAYED_S = 10.0, 3600.0
 _FORGETTING_SHARE = 0.02
 _METER_V = 0.002
 _TRIM_GAIN = 8
+_TAPER_SMOOTHING = 0.3
 _OVERRUN_SHARE = 1.5  # of the capacity, which no step should move
 _LONGEST_HOLD_S = 12 * 3600
 _HELD_V = 0.1  # a source may be this far off
@@ -66,6 +67,7 @@ class _Run:
         self._trim_v = 0.0  # what the source has turned out to give too much, for each cell
         self._set_c: float | None = None
         self._near_s = 0.0
+        self._taper_a = 0.0  # smoothed, so that one low reading does not end a charge
         self._sample = self._before = power.sample()
 
     def to_the_end(self) -> None:
@@ -127,7 +129,7 @@ class _Run:
             self._pause(step, place.step + 1)
             self._journal.note(f"Left out, since it would pass its voltage at once: {step}.")
             return True
-        asked, is_first = None, True
+        asked, is_first, self._taper_a = None, True, -asked_a
         while place.step_s < step.for_s - 1e-3 and abs(place.step_ah) < step.until_ah * (1 - 1e-4):
             wanted = round(step.current_a(self._sample.voltage_v), 4), self._charge_v(step)
             if wanted != asked:
@@ -161,11 +163,11 @@ class _Run:
         cell_v = self._sample.cell_v
         excess_v = max(cell_v) - step.until_v
         is_holding = self._sample.current_a > 0.97 * step.current_a(sum(cell_v))
-        if self._power.is_driving and self._place.step_s and abs(excess_v) > _METER_V:
+        if self._power.is_driving and self._place.step_s:
             # Until the source holds, there is no telling how far off it is, so trim boldly.
-            change_v = excess_v if is_holding else _TRIM_GAIN * max(excess_v, 0)
+            change_v = excess_v / 2 if is_holding else _TRIM_GAIN * excess_v * (excess_v > _METER_V)
             self._trim_v = min(max(self._trim_v + change_v, 0), _HELD_V)
-        return round(sum(cell_v) - len(cell_v) * (excess_v + self._trim_v), 3)
+        return round(sum(cell_v) - len(cell_v) * (excess_v + self._trim_v), 4)
 
     def _watch_temperature(self, set_c: float) -> None:
         if abs(self._sample.temperature_c - set_c) < _STRAYED_C:
@@ -189,7 +191,8 @@ class _Run:
         ):
             raise SafetyError("The charge does not end. The cell may be leaking current inside.")
         if step.kind == Kind.CCCV:
-            return max(sample.cell_v) > step.until_v - _HELD_V and -sample.current_a <= step.until_a
+            self._taper_a += (-sample.current_a - self._taper_a) * _TAPER_SMOOTHING
+            return max(sample.cell_v) > step.until_v - _HELD_V and self._taper_a <= step.until_a
         # The source holds the voltage, which then shows as a falling current.
         is_held = max(sample.cell_v) > step.until_v - _HELD_V and -sample.current_a < 0.9 * asked_a
         return is_held or max(sample.cell_v) >= step.until_v - _METER_V

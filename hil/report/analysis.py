@@ -121,8 +121,9 @@ def _health(found: Findings) -> list[Json]:
 def _charging(found: Findings) -> list[Json]:
     places, traces = groups([it.temperature_c for it in found.charges]), []
     for index, group in enumerate(places):
-        same = sorted((found.charges[n] for n in group), key=lambda it: it.current_a)
+        same = [found.charges[n] for n in group]
         name = f"{np.mean([it.temperature_c for it in same]):.0f} °C"
         points = [it.current_a for it in same], [it.efficiency_pct for it in same]
-        traces.append(line(name, *points, shade(index, len(places)), "lines+markers"))
-    return [chart("Charge current, A", "Efficiency by R0, %", traces, showlegend=True)]
+        traces.append(line(name, *points, shade(index, len(places)), "markers"))
+    axis = {"title": {"text": "Charge current, A"}, "rangemode": "tozero"}
+    return [chart("", "Efficiency by R0, %", traces, xaxis=axis, showlegend=True)]

@@ -20,7 +20,7 @@ _DELAY_S = 0.15
 _LONGEST_STEP_S = 5.0
 _CHAMBER_TAU_S = 300.0
 _NOISE_V, _NOISE_C_RATE, _NOISE_C = 2e-4, 2e-4, 0.03
-_HOLD_V = 5e-4
+_HOLD_SHARE = 0.01  # of the current; the source holds its voltage to within what that would change
 _DIALECT = re.compile(r"^:|SOUR:|:DC|CH1,?")
 
 
@@ -146,11 +146,14 @@ class SimulatedBench:
         if not -source.amperes <= cells.current_a < 0:
             cells.carry(-source.amperes)
         # The source gives as much of its current as keeps the voltage down through this step.
+        r_ohm = cells.r_ohm()
         for _ in range(20):
             over_v = sum(cells.read(dt_s)[0]) - source.volts
-            if abs(over_v) < _HOLD_V or cells.current_a == (-source.amperes if over_v < 0 else 0):
+            if abs(over_v) < _HOLD_SHARE * -cells.current_a * r_ohm or cells.current_a == (
+                -source.amperes if over_v < 0 else 0
+            ):
                 return
-            cells.carry(min(max(cells.current_a + over_v / cells.r_ohm(), -source.amperes), 0.0))
+            cells.carry(min(max(cells.current_a + over_v / r_ohm, -source.amperes), 0.0))
 
 
 class _Wire:

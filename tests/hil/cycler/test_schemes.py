@@ -25,12 +25,17 @@ STATION = station_for(CELL)
         ('kind = "current", c_rate = -0.5, until_pct = 10', "charge_ah", -0.2),
         ('kind = "current", c_rate = -0.5, until_v = 3.9', "voltage_v", 3.9),
         ('kind = "power", power_w = 5, for_s = 100', "time_s", 100),
-        ('kind = "cccv", c_rate = 1, until_a = 0.2', "current_a", -0.2),
         ('kind = "rest", for_s = 61', "time_s", 61),
     ],
 )
 def test_each_step_ends_where_it_says(tmp_path, step, column, end):
     assert run(tmp_path, f"{{ {step} }}")[column][-1] == pytest.approx(end, abs=0.004)
+
+
+def test_a_charge_ends_just_under_its_end_current(tmp_path):
+    last = run(tmp_path, '{ kind = "cccv", c_rate = 1, until_a = 0.2 }')[-1]
+    assert 0.19 < -last["current_a"] < 0.2
+    assert last["voltage_v"] == pytest.approx(4.2, abs=0.001)
 
 
 def test_constant_power_holds_as_the_voltage_falls(tmp_path):
