@@ -68,7 +68,7 @@ def identify(
         pack=Pack.parse(layout) if layout else recipe.pack,
     )
     page = output.parent / f"{output.name.removesuffix('.json')}.html"
-    refuse_to_overwrite([output, page], paths + [entry.path for entry in recipe.entries])
+    refuse_to_overwrite([output, page], paths + recipe.paths)
     with progress("Fitting", len(recipe.entries) + STEPS + report * (MAX_PAIRS + 1)) as advance:
         fit = recipe.fit(advance)
         trust = assess(fit, advance) if report else None

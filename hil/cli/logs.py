@@ -74,7 +74,7 @@ def analyze(
     )
     if folder is not None:
         outputs = {folder / f"{it.name}.csv": it for it in found.sheets() if it.rows}
-        refuse_to_overwrite([*outputs, folder / "report.html"], [it.path for it in recipe.entries])
+        refuse_to_overwrite([*outputs, folder / "report.html"], recipe.paths)
         for output, sheet in outputs.items():
             sheet.write_csv(output)
         if found.wear:

@@ -52,6 +52,10 @@ class Recipe:
     credit: str = ""
     pack: Pack | None = None  # if the logs are a pack's
 
+    @property
+    def paths(self) -> list[Path]:
+        return [path for it in self.entries for path in (it.path, *it.goes_on_in)]
+
     def read(self, on_step: Callable[[], None] = lambda: None) -> list[Source]:
         sources = []
         for entry in self.entries:

@@ -91,6 +91,17 @@ def test_an_input_is_never_overwritten(tmp_path, log_path, command):
     assert log_path.read_bytes() == before
 
 
+@pytest.mark.parametrize(("command", "output"), [("analyze", "."), ("identify", "cycles.csv")])
+def test_a_later_file_of_a_joined_test_is_never_overwritten(tmp_path, log_path, command, output):
+    folder, before = tmp_path / "test", log_path.read_bytes()
+    folder.mkdir()
+    for name in ("begin.csv", "cycles.csv"):
+        (folder / name).write_bytes(before)
+    (folder / "recipe.toml").write_text('[[logs]]\nfile = "*.csv"\njoin = true\n')
+    assert "would be lost" in refused(command, folder / "recipe.toml", "-o", folder / output)
+    assert (folder / "cycles.csv").read_bytes() == before
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
