@@ -11,7 +11,7 @@ import numpy as np
 
 from lookup_tables.errors import InputError
 from lookup_tables.logs import values
-from lookup_tables.logs.header import Header, Table
+from lookup_tables.logs.header import CLOCKS, Header, Table, spare_among
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.table import MOST_ROWS
 from lookup_tables.logs.vendors import GENERIC, MATLAB, Vendor
@@ -97,8 +97,8 @@ def _table(path: Path, arrays: Arrays, reading: Reading, otherwise: Vendor = GEN
     header = Header(list(arrays), reading, otherwise)
     if header.missing:
         raise InputError(f"{path}: {header.complaint()}")
-    columns, units = {}, {}
-    for name, column in header.chosen(path).items():
+    chosen, columns, units = header.chosen(path), {}, {}
+    for name, column in chosen.items():
         array, units[name] = np.asarray(arrays[header.cells[column.index]]).ravel(), column.unit
         try:
             if name == "state":
@@ -110,7 +110,7 @@ def _table(path: Path, arrays: Arrays, reading: Reading, otherwise: Vendor = GEN
             else:
                 columns[name] = array.astype(float)
         except (TypeError, ValueError, values.BadCellError):
-            if name not in ("step", "date"):
+            if name not in spare_among(chosen):
                 raise InputError(
                     f"{path}: the {name} holds something other than numbers."
                 ) from None
@@ -118,6 +118,7 @@ def _table(path: Path, arrays: Arrays, reading: Reading, otherwise: Vendor = GEN
     columns = {
         name: it for name, it in columns.items() if len(it) == length or name in ("time", "voltage")
     }
-    if not length or len({len(it) for it in columns.values()}) > 1:
+    has_clock = any(it in columns for it in CLOCKS)
+    if not (length and has_clock) or len({len(it) for it in columns.values()}) > 1:
         raise InputError(f"{path}: its columns are empty, or differ in length.")
     return Table(header.vendor, columns, units, np.arange(1.0, length + 1))

@@ -1,5 +1,6 @@
 """Settling which columns to read, from a header and what the user said."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,6 +21,11 @@ class Table:
     columns: dict[str, Floats]
     units: dict[str, str]
     row_numbers: Floats  # as an editor shows them, for messages
+
+
+def spare_among(names: Collection[str]) -> set[str]:
+    """The columns that only help to read the time, and so may be lost."""
+    return {"step", "date"} if "time" in names or "step_time" in names else {"step"}
 
 
 class Header:

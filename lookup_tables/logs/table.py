@@ -10,7 +10,7 @@ import numpy as np
 from lookup_tables.errors import InputError, NotALogError
 from lookup_tables.logs import values
 from lookup_tables.logs.bulk import Cells
-from lookup_tables.logs.header import CLOCKS, Header, Table
+from lookup_tables.logs.header import CLOCKS, Header, Table, spare_among
 from lookup_tables.logs.headings import Column
 from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
@@ -76,8 +76,7 @@ def _gathered(
     mark = values.decimal_mark([it for name in sample if name not in clocks for it in sample[name]])
     mark = mark or "." * any(it.unit == "mv" for it in chosen.values())  # so 3,700 mV is no decimal
     units = {name: "hms" if name in clocks else it.unit for name, it in chosen.items()}
-    # These only help to read the time, so they may be lost.
-    spare = {"step", "date"} if chosen.keys() & {"time", "step_time"} else {"step"}
+    spare = spare_among(chosen)
 
     def table_of(chunks: Iterable[tuple[Floats, Cells]]) -> Table:
         parts: dict[str, list[Floats]] = {name: [] for name in chosen if name not in clocks}

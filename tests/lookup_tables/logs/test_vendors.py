@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pyarrow.parquet
 import pytest
+from scipy.io import savemat
 
 from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.logs import read_log, write_bdf
@@ -71,6 +72,20 @@ def test_parquet(tmp_path):
     table = pyarrow.table(columns | {"current_ampere": [-r.a for r in ROWS]})
     pyarrow.parquet.write_table(table, tmp_path / "a.parquet")
     assert_is_the_test(read_log(tmp_path / "a.parquet"))
+
+
+@pytest.mark.parametrize(
+    ("clock", "message"),
+    [
+        ({"Date": ["x", "y", "z"]}, "the date holds something other than numbers"),
+        ({"Date": [1.0, 2.0]}, "differ in length"),
+        ({"StepTime": [1.0, 2.0]}, "differ in length"),
+    ],
+)
+def test_a_binary_file_whose_only_clock_is_unusable_is_refused(tmp_path, clock, message):
+    savemat(tmp_path / "a.mat", {"log": clock | {"Current": [0, 1, 1], "Voltage": [4, 3.9, 3.8]}})
+    with pytest.raises(InputError, match=message):
+        read_log(tmp_path / "a.mat")
 
 
 def test_battery_data_format_reads_back(tmp_path):
