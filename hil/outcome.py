@@ -72,6 +72,16 @@ class Outcome:
         return found
 
 
+def failures_of(
+    outcomes: list[Outcome], max_rmse: float | None, max_range_pct: float | None
+) -> list[str]:
+    return [
+        f"{it.trace.log.name}: {why}."
+        for it in outcomes
+        for why in it.failures(max_rmse, max_range_pct)
+    ]
+
+
 def range_figures(trace: Trace) -> dict[str, float]:
     """Against the distance to the log's end, after the first quarter of it, and as shares of it."""
     log = trace.log

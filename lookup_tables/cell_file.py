@@ -20,7 +20,7 @@ from lookup_tables.cell import (
 )
 from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields, read_json
-from lookup_tables.files import StrPath, write_atomically
+from lookup_tables.files import StrPath, shipped_or_given, write_atomically
 from lookup_tables.logs import Floats
 
 FORMAT = "cellgauge-cell"
@@ -34,11 +34,7 @@ def shipped_cells() -> list[str]:
 
 def load_cell(name_or_path: StrPath) -> Cell:
     """Load a shipped cell by its name, or any cell from its file."""
-    path = Path(name_or_path)
-    if str(name_or_path) in shipped_cells():
-        path = SHIPPED_FOLDER / f"{name_or_path}.json"
-    elif not path.exists():
-        raise InputError(f"{path}: no such cell file. Shipped cells: {', '.join(shipped_cells())}.")
+    path = shipped_or_given(name_or_path, SHIPPED_FOLDER.glob("*.json"), "cell")
     top = read_json(path, "cell file", "Run bms identify")
     if top.text("format", "") != FORMAT:
         raise InputError(f"{path}: not a cell file. Make one with bms identify.")

@@ -70,13 +70,13 @@ def flattened(cell: Cell, c_rate: float = 1.0, temperature_c: float = 25.0) -> C
     )
 
 
-def flattening_error_v(cell: Cell, c_rate: float, temperature_c: float) -> float:
+def flattening_error_v(cell: Cell, plain: Cell, c_rate: float, temperature_c: float) -> float:
     """The RMS difference over eight pulses of a tenth of the charge, each with as long a rest."""
     current_a = np.r_[0, np.tile(np.repeat([c_rate * cell.capacity_ah, 0], 100), 8)]
     time_s = np.arange(len(current_a)) * 3.6 / c_rate
     log = Log("", time_s, current_a, 0 * time_s, 0 * time_s + temperature_c)
-    whole, plain = (simulate(it, log) for it in (cell, flattened(cell, c_rate, temperature_c)))
-    return float(np.sqrt(np.mean((whole.voltage_v - plain.voltage_v) ** 2)))
+    error_v = simulate(cell, log).voltage_v - simulate(plain, log).voltage_v
+    return float(np.sqrt(np.mean(error_v**2)))
 
 
 def save_for_thevenin(plain: Cell, path: StrPath, temperature_c: float = 25.0) -> None:

@@ -142,8 +142,8 @@ class Fields:
         """The keys that say how to read a log."""
 
         def texts(key: str) -> dict[str, str]:
-            table = self.table(key)
-            return {name: table.text(name) for name in table.names()} if table else {}
+            table = self.section(key)
+            return {name: table.text(name) for name in table.names()}
 
         temperature_c, gap_s = self.optional_number("temperature_c"), self.optional_number("gap_s")
         part, sign = (self.text(key, "") or None for key in ("part", "sign"))

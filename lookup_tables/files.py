@@ -2,7 +2,7 @@
 
 import codecs
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -21,6 +21,16 @@ _MARKED_ENCODINGS = (
 
 def too_large(path: Path) -> InputError:
     return InputError(f"{path}: it holds over {LARGEST_FILE_BYTES / 1e9:g} GB. Split it.")
+
+
+def shipped_or_given(name_or_path: StrPath, shipped: Iterable[Path], kind: str) -> Path:
+    """The shipped file of this name, or else the user's own."""
+    by_name = {path.stem: path for path in shipped}
+    path = by_name.get(str(name_or_path), Path(name_or_path))
+    if not path.exists():
+        names = ", ".join(sorted(by_name))
+        raise InputError(f"{path}: no such {kind} file. Shipped {kind}s: {names}.")
+    return path
 
 
 def read_bytes(path: Path) -> bytes:

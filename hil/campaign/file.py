@@ -19,7 +19,7 @@ from hil.vehicle import CYCLES, Route, load_route, load_vehicle
 from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields, read_toml
-from lookup_tables.files import StrPath
+from lookup_tables.files import StrPath, shipped_or_given
 from lookup_tables.logs import Log, read_log
 from lookup_tables.pack import Pack
 
@@ -38,13 +38,10 @@ class Campaign:
 
 def load_campaign(name_or_path: StrPath) -> Campaign:
     """Load a shipped campaign by its name, or any from its file."""
-    shipped = {path.stem: path for path in _SHIPPED_FOLDER.glob("*.toml")}
-    path = shipped.get(str(name_or_path), Path(name_or_path))
-    if not path.exists():
-        raise InputError(f"{path}: no such campaign file. Shipped campaigns: {', '.join(shipped)}.")
+    path = shipped_or_given(name_or_path, _SHIPPED_FOLDER.glob("*.toml"), "campaign")
     top = read_toml(path)
     top.check_version(VERSION, default=VERSION)
-    declared = top.table("faults") or Fields({}, "")
+    declared = top.section("faults")
     faults = {name: parse_fault(declared.table(name) or declared) for name in declared.names()}
     limits, seed = _limits(top.table("limits"), PassLimits()), top.whole_number("seed", 0)
     cases = [

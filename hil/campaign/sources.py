@@ -41,8 +41,7 @@ def stretches(case: Case, said: Callable[[], dict[str, int]]) -> Iterator[Stretc
             ambient_c += done * (ramp["to_c"] - ambient_c)
         for cell in plant.cells:
             cell.ambient_c = ambient_c
-        stretch = plant.advance(said(), source.duration_s - plant.time_s)
-        yield replace(stretch, is_last=plant.is_spent)
+        yield plant.advance(said(), source.duration_s - plant.time_s)
 
 
 def everyday_faults(case: Case) -> list[Fault]:

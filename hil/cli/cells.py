@@ -69,7 +69,8 @@ def export(
     refuse_to_overwrite([output], [Path(cell_name)])
     plain = flattened(cell, c_rate, temperature_c)
     save_for_thevenin(plain, output, temperature_c)
+    error_v = flattening_error_v(cell, plain, c_rate, temperature_c)
     say(
         f"Wrote {output}. On pulses of {c_rate:g}C at {temperature_c:g} °C, it is "
-        f"{1000 * flattening_error_v(cell, c_rate, temperature_c):.1f} mV RMS from the whole model."
+        f"{1000 * error_v:.1f} mV RMS from the whole model."
     )

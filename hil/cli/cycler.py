@@ -91,29 +91,30 @@ def run(
         with ExitStack() as stack:
             bench = simulated.opened() if simulated else stack.enter_context(open_station(station))
             has_run = run_scheme(scheme, bench, folder, stack.enter_context(_view(scheme, station)))
-    except (SafetyError, InputError, SystemExit) as error:
-        doubts = getattr(error, "__notes__", [])
-        if isinstance(error, InputError):
-            raise InputError("\n".join([str(error), *doubts])) from None
-        why = error if isinstance(error, SafetyError) else "It was interrupted."
-        complain(
-            "\n".join(
-                [
-                    f"stopped: {why}",
-                    *(
-                        doubts
-                        or ["The outputs are off. Mend the cause, and the same command resumes."]
-                    ),
-                ]
-            )
-        )
-        raise (Exit(1) if isinstance(error, SafetyError) else error) from None
+    except InputError as error:
+        raise InputError("\n".join([str(error), *_doubts(error)])) from None
+    except SafetyError as error:
+        _complain_of_stop(str(error), _doubts(error))
+        raise Exit(1) from None
+    except SystemExit as error:
+        _complain_of_stop("It was interrupted.", _doubts(error))
+        raise
     say(f"The test is {'' if has_run else 'already '}done. Its logs are in {folder}.")
     if (events := folder / EVENTS).exists():
         count = events.read_bytes().count(b"\n")
         say(f"Steps that were left out, stops and strays of temperature: {count}, in {events}.")
     if evaluates and any(it.current_a(1) for it in scheme.steps):
         _evaluate(folder, economics)
+
+
+def _doubts(error: BaseException) -> list[str]:
+    """What the shutdown could not confirm to be off."""
+    return getattr(error, "__notes__", [])
+
+
+def _complain_of_stop(why: str, doubts: list[str]) -> None:
+    state = doubts or ["The outputs are off. Mend the cause, and the same command resumes."]
+    complain("\n".join([f"stopped: {why}", *state]))
 
 
 @app.command()

@@ -8,9 +8,9 @@ from typer import Argument, Option
 
 from hil.cli import options
 from hil.cli.console import progress, say, say_sheet
-from hil.report.analysis import write_analysis_report
+from hil.report.analysis import write_findings
 from lookup_tables import analysis
-from lookup_tables.analysis.wear import Economics, save_wear_model
+from lookup_tables.analysis.wear import Economics
 from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
@@ -73,13 +73,7 @@ def analyze(
         Economics(price, old_price, old_soh_pct),
     )
     if folder is not None:
-        outputs = {folder / f"{it.name}.csv": it for it in found.sheets() if it.rows}
-        refuse_to_overwrite([*outputs, folder / "report.html"], recipe.paths)
-        for output, sheet in outputs.items():
-            sheet.write_csv(output)
-        if found.wear:
-            save_wear_model(found.wear, folder / "wear.json")
-        write_analysis_report(folder / "report.html", found)
+        write_findings(folder, found, recipe.paths)
     for sheet in found.sheets():
         say_sheet(sheet)
     say(f"Report: {folder / 'report.html'}" if folder else "-o DIR writes every column, and plots.")

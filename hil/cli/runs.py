@@ -12,7 +12,7 @@ from hil.bench import open_bench
 from hil.cli import options
 from hil.cli.console import complain, progress, say
 from hil.link import DEFAULT_TIMEOUT_S
-from hil.outcome import Truth, range_figures, truth_of, truth_of_drive
+from hil.outcome import Truth, failures_of, range_figures, truth_of, truth_of_drive
 from hil.plant import Conditions, drive
 from hil.replay import Replayer
 from hil.report import write_report
@@ -153,12 +153,7 @@ def run(
     for output, outcome in zip(logs, outcomes, strict=True):
         say(f"{output}: {outcome.summary()}\n  {outcome.timing}")
     say(f"Report: {report}")
-    failures = [
-        f"{it.trace.log.name}: {why}."
-        for it in outcomes
-        for why in it.failures(max_rmse, max_range_pct)
-    ]
-    if failures:
+    if failures := failures_of(outcomes, max_rmse, max_range_pct):
         complain("\n".join(f"failed: {it}" for it in failures))
         raise Exit(CHECK_FAILED)
 

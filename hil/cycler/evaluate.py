@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hil.cycler.journal import read_manifest
-from hil.report.analysis import write_analysis_report
+from hil.report.analysis import write_findings
 from hil.report.fit import write_fit_report
 from lookup_tables.analysis import Findings, analyze
-from lookup_tables.analysis.wear import Economics, save_wear_model
+from lookup_tables.analysis.wear import Economics
 from lookup_tables.cell_file import save_cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
@@ -37,14 +37,7 @@ def evaluate(folder: StrPath, economics: Economics | None = None) -> Evaluation:
     if not logs:
         raise InputError(f"{folder}: the test has logged nothing yet.")
     findings = analyze(list(logs.values()), cell.number("capacity_ah"), economics=economics)
-    for sheet in findings.sheets():
-        if sheet.rows:
-            sheet.write_csv(results / f"{sheet.name}.csv")
-    write_analysis_report(results / "report.html", findings)
-    written = [results / "report.html"]
-    if findings.wear:
-        save_wear_model(findings.wear, results / "wear.json")
-        written.append(results / "wear.json")
+    written = write_findings(results, findings)
     limits, pack = cell.section("limits"), Pack(cell.whole_number("series"))
     ratings = {name: limits.number(name) for name in limits.names()}
     credit = "From a simulated test." if top.boolean("simulated", False) else ""

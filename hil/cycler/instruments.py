@@ -45,6 +45,10 @@ class Profile:
     line_end: str = "\n"
 
 
+def generic_profile_name(role: str) -> str:
+    return role if role == "contactor" else f"scpi-{role}"
+
+
 def load_profile(role: str, name: str, folder: Path = PROFILE_FOLDER) -> Profile:
     """A shipped profile by its name, or a file in this folder."""
     shipped = {path.stem: path for path in PROFILE_FOLDER.glob("*.toml")}

@@ -85,14 +85,12 @@ class Journal:
             if last:  # the new log opens with the moment at which the old one ended
                 self._write(last, last.current_a, BETWEEN_STEPS)
         dt_s = sample.time_s - last.time_s if last else self._outage_s
-        # Nothing is known to have flowed during an outage.
-        mean_a = (
-            0.0
-            if last is None
-            else sample.current_a
-            if has_switched
-            else (sample.current_a + last.current_a) / 2
-        )
+        if last is None:
+            mean_a = 0.0  # nothing is known to have flowed during an outage
+        elif has_switched:
+            mean_a = sample.current_a
+        else:
+            mean_a = (sample.current_a + last.current_a) / 2
         place.time_s += dt_s
         place.charge_ah += mean_a * dt_s / 3600
         if step != BETWEEN_STEPS:

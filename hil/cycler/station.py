@@ -10,7 +10,14 @@ from typing import Protocol
 import filelock
 
 from hil.cache import cached_path
-from hil.cycler.instruments import COMMANDS, Instrument, Profile, VisaLine, load_profile
+from hil.cycler.instruments import (
+    COMMANDS,
+    Instrument,
+    Profile,
+    VisaLine,
+    generic_profile_name,
+    load_profile,
+)
 from lookup_tables.cell import Limits
 from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields, read_toml
@@ -134,7 +141,7 @@ def _connection(role: str, table: Fields, folder: Path) -> Connection:
         raise table.error(
             "address", "must be one whole VISA address, like ASRL/dev/ttyUSB0::INSTR."
         )
-    name = table.text("profile", role if role == "contactor" else f"scpi-{role}")
+    name = table.text("profile", generic_profile_name(role))
     baud = table.whole_number("baud") if table.has("baud") else None
     return Connection(load_profile(role, name, folder), address, baud)
 

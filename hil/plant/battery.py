@@ -10,6 +10,7 @@ from hil.plant.ageing import aged
 from hil.plant.cell import PlantCell, Warmth
 from hil.vehicle.parts import Store
 from lookup_tables.logs import Floats
+from lookup_tables.marks import first_true
 from lookup_tables.model import Position, worn
 
 _MOST_ROUNDS = 25
@@ -39,11 +40,11 @@ class Flow:
 class Battery:
     """Cells in parallel are lumped. Of a long string, the extremes and one mean group are run."""
 
-    def __init__(self, store: Store, soc_pct: float, ambient_c: float, seed: int = 0) -> None:
+    def __init__(self, store: Store, soc_pct: float, ambient_c: float) -> None:
         self.layout, self.cell = store.layout, aged(store.cell, store.age)
         series, parallel = store.layout.series, store.layout.parallel
         self.max_v = series * self.cell.limits.max_v
-        draws = np.random.default_rng(seed).standard_normal((3, series, min(parallel, 400)))
+        draws = np.random.default_rng(0).standard_normal((3, series, min(parallel, 400)))
         draws = draws.clip(-3, 3) / 100
         capacity = (1 + store.capacity_spread_pct * draws[0]).mean(axis=1)
         resistance = 1 / (1 / (1 + store.resistance_spread_pct * draws[1])).mean(axis=1)
@@ -119,8 +120,3 @@ class Battery:
     @property
     def capacity_ah(self) -> float:
         return self.cell.capacity_ah * self.layout.parallel
-
-
-def first_true(marks: np.ndarray) -> int:
-    """Its place, or else the length."""
-    return int(np.argmax(np.r_[marks, True]))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hil.plant import supercapacitor
-from hil.plant.battery import Battery, Flow, first_true
+from hil.plant.battery import Battery, Flow
 from hil.plant.supercapacitor import Sharing, stored_j
 from hil.vehicle import Demand, Vehicle
 from hil.vehicle.parts import mean_v
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats
+from lookup_tables.marks import first_true
 
 LONGEST_DRIVE_H = 200
 _SHORTEST_DRIVE_S = 10

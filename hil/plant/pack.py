@@ -8,6 +8,7 @@ import numpy as np
 from firmware.standalone.switches import Switches
 from hil.plant.cell import PlantCell
 from lookup_tables.logs import Floats, Log
+from lookup_tables.marks import first_true
 from lookup_tables.pack import Pack
 
 CONTROLS = ("limits", "protection", "balancing")
@@ -65,7 +66,7 @@ class PlantPack:
         self.time_s, self._last_v = self.time_s + length, max(cell_v[-1].mean(), 1)
         is_low = (cell_v.min(axis=1) < self.cells[0].cell.limits.min_v) | (soc_pct.min(axis=1) < 0)
         self.is_spent = not self._obeys and bool(is_low.any())
-        rows = slice(int(np.argmax(is_low)) + 1 if self.is_spent else None)
+        rows = slice(first_true(is_low) + 1 if self.is_spent else None)
         signals = current_a * pack.parallel, cell_v.mean(axis=1) * pack.series, results[0][1]
         log = Log(
             "",
@@ -75,7 +76,7 @@ class PlantPack:
             speed_kmh,
             cell_v if len(self.cells) > 1 else None,
         )
-        return Stretch(log[rows], soc_pct[rows], cell_v[rows])
+        return Stretch(log[rows], soc_pct[rows], cell_v[rows], self.is_spent)
 
     def _allowed(self, current_a: Floats, said: dict[str, int]) -> Floats:
         most_ma = said.get("discharge_limit_ma", 0), said.get("charge_limit_ma", 0)

@@ -1,4 +1,7 @@
-"""The page that plots what `bms analyze` found."""
+"""The files that hold what `bms analyze` found: its tables, and a page of plots."""
+
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -15,10 +18,24 @@ from hil.report.document import (
 )
 from lookup_tables.analysis import Findings
 from lookup_tables.analysis.pulses import by_temperature
-from lookup_tables.analysis.spells import groups
-from lookup_tables.files import StrPath
+from lookup_tables.analysis.stretches import groups
+from lookup_tables.analysis.wear import save_wear_model
+from lookup_tables.files import StrPath, refuse_to_overwrite
 
 _MOST_LOGS_DRAWN = 30
+
+
+def write_findings(folder: Path, found: Findings, inputs: Sequence[Path] = ()) -> list[Path]:
+    """Each table as a CSV. Returns the other files: the page, and any wear model."""
+    page, wear = folder / "report.html", folder / "wear.json"
+    tables = {folder / f"{it.name}.csv": it for it in found.sheets() if it.rows}
+    refuse_to_overwrite([*tables, page], list(inputs))
+    for path, sheet in tables.items():
+        sheet.write_csv(path)
+    if found.wear:
+        save_wear_model(found.wear, wear)
+    write_analysis_report(page, found)
+    return [page, wear] if found.wear else [page]
 
 
 def write_analysis_report(path: StrPath, found: Findings) -> None:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from hil.report.document import BLUE, INK, ORANGE, Json, Section, chart, line, shade, write_document
-from lookup_tables.analysis.spells import spells
 from lookup_tables.cell import Cell
 from lookup_tables.files import StrPath
 from lookup_tables.identify import Fit, Trust
-from lookup_tables.identify.records import Record
-from lookup_tables.identify.trust import SOC_EDGES_PCT, rmse_mv
+from lookup_tables.identify.records import Record, rmse_mv
+from lookup_tables.identify.trust import SOC_EDGES_PCT
+from lookup_tables.marks import spells
 from lookup_tables.model import respond
 
 

@@ -6,7 +6,7 @@ import jinja2
 import numpy as np
 
 from hil.bench import Bench
-from hil.outcome import Outcome
+from hil.outcome import Outcome, failures_of
 from hil.report.plots import plot_data
 from hil.trace import FLAG_WORDS
 from lookup_tables.files import StrPath, write_atomically
@@ -25,11 +25,7 @@ def write_report(
         if max_rmse is None
         else f"Each SOC error is within the limit of {max_rmse:g} points RMS."
     )
-    failures = [
-        f"{it.trace.log.name}: {why}."
-        for it in outcomes
-        for why in it.failures(max_rmse, max_range_pct)
-    ]
+    failures = failures_of(outcomes, max_rmse, max_range_pct)
     write_page(path, report_page(bench, outcomes, failures, verdict))
 
 

@@ -11,7 +11,7 @@ from hil.vehicle.routes import CYCLES, DATA_FOLDER
 from lookup_tables.cell_file import load_cell, shipped_cells
 from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields, read_toml
-from lookup_tables.files import StrPath
+from lookup_tables.files import StrPath, shipped_or_given
 from lookup_tables.pack import Pack
 from lookup_tables.scaling import resized
 
@@ -25,12 +25,7 @@ def shipped_vehicles() -> list[str]:
 
 def load_vehicle(name_or_path: StrPath) -> Vehicle:
     """Load a shipped vehicle by its name, or any vehicle from its file."""
-    path = Path(name_or_path)
-    if str(name_or_path) in shipped_vehicles():
-        path = DATA_FOLDER / f"{name_or_path}.toml"
-    elif not path.exists():
-        names = ", ".join(shipped_vehicles())
-        raise InputError(f"{path}: no such vehicle file. Shipped vehicles: {names}.")
+    path = shipped_or_given(name_or_path, DATA_FOLDER.glob("*.toml"), "vehicle")
     top = read_toml(path)
     top.check_version(VERSION, default=VERSION)
     braking, charger, resistor = (

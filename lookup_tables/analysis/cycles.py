@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lookup_tables.analysis.spells import IDLE_C_RATE, legs, mean
+from lookup_tables.analysis.stretches import IDLE_C_RATE, legs, mean
 from lookup_tables.logs import Log
 
 _CLOSED_RANGE = (0.85, 1.1)  # of charge out over charge in; beyond it, the cycle ended elsewhere

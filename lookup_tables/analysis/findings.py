@@ -9,7 +9,7 @@ from lookup_tables.analysis import rates
 from lookup_tables.analysis.charging import Charge, charges_of
 from lookup_tables.analysis.cycles import Cycle, cycles_of
 from lookup_tables.analysis.pulses import Pulse, pulses_of
-from lookup_tables.analysis.spells import legs
+from lookup_tables.analysis.stretches import legs
 from lookup_tables.analysis.wear import Economics, PartialTest, partial_tests
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError, warn
@@ -124,7 +124,7 @@ def analyze(
     """The capacity is else the cell's, or the most that any log moves."""
     if capacity_ah is not None and not 0 < capacity_ah < math.inf:
         raise InputError(f"The capacity is {capacity_ah:g} Ah. It must be above 0.")
-    for log in logs if cell else ():
+    for log in logs:
         if cell and np.median(log.voltage_v) > 1.5 * cell.limits.max_v:
             raise InputError(f"{log.name}: these are not the voltages of one {cell.name}.")
     rated_ah = capacity_ah or (cell.capacity_ah if cell else max(map(_widest_swing_ah, logs)))

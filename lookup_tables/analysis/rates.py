@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lookup_tables.analysis.pulses import Pulse, by_temperature
-from lookup_tables.analysis.spells import IDLE_C_RATE, groups, legs
+from lookup_tables.analysis.stretches import IDLE_C_RATE, groups, legs
 from lookup_tables.logs import Log
 
 _SAME_C_RATE = 0.15  # as a difference of logarithms

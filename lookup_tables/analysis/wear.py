@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.analysis.rates import Discharge, steady_discharges, whole
-from lookup_tables.analysis.spells import IDLE_C_RATE, groups, legs, mean
+from lookup_tables.analysis.stretches import IDLE_C_RATE, groups, legs, mean
 from lookup_tables.errors import InputError
 from lookup_tables.fields import read_json
 from lookup_tables.files import StrPath, write_atomically
@@ -89,8 +89,7 @@ class WearModel:
             )
 
         nearest = max(min(map(away, self.points)), 1)
-        base = float(np.mean([it.rate for it in self.points if away(it) <= nearest]))
-        total = base
+        total = float(np.mean([it.rate for it in self.points if away(it) <= nearest]))
         for key, value in asked.items():
             along = [it for it in self.points if away(it, key) <= nearest]
             knots = [

@@ -10,7 +10,7 @@ from lookup_tables.cell import MAX_PAIRS, Cell, Limits
 from lookup_tables.errors import InputError, warn
 from lookup_tables.identify.least_squares import Step
 from lookup_tables.identify.noise import measure_noise
-from lookup_tables.identify.records import Record, Source, make_records, swing_ah
+from lookup_tables.identify.records import Record, Source, make_records, rmse_mv, swing_ah
 from lookup_tables.identify.structure import first_guess
 from lookup_tables.identify.unknowns import HYSTERESIS, R0_CHARGE, knobs_of, maps_of
 from lookup_tables.logs import Log
@@ -79,7 +79,8 @@ def identify(
                 break
     cell = replace(cell, pairs=tuple(sorted(cell.pairs, key=lambda pair: pair.tau_s)))
     cell = replace(cell, noise=measure_noise(cell, records))
-    return Fit(cell, [_log_fit(cell, record) for record in records], records)
+    fits = [LogFit(it.log.name, float(it.soc_pct[0]), rmse_mv(cell, [it])) for it in records]
+    return Fit(cell, fits, records)
 
 
 def _pruned(step: Step, cell: Cell, records: list[Record], misfit: float) -> Cell:
@@ -113,12 +114,6 @@ def _error_v(cell: Cell, records: list[Record]) -> float:
     errors_v = [it.log.voltage_v - respond(cell, it.log, it.soc_pct).voltage_v for it in records]
     weights_s = np.concatenate([it.weight_s for it in records])
     return float(np.average(np.abs(np.concatenate(errors_v)), weights=weights_s))
-
-
-def _log_fit(cell: Cell, record: Record) -> LogFit:
-    error_v = record.log.voltage_v - respond(cell, record.log, record.soc_pct).voltage_v
-    rmse_v = np.sqrt(np.average(error_v**2, weights=record.weight_s + 1e-9))
-    return LogFit(record.log.name, float(record.soc_pct[0]), float(1000 * rmse_v))
 
 
 def _checked_capacity_ah(sources: list[Source], given_ah: float | None) -> float:

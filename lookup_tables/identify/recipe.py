@@ -99,7 +99,7 @@ def read_recipe(path: StrPath) -> Recipe:
     top = read_toml(path)
     top.check_version(VERSION, default=VERSION)
     folder = Path(os.path.expandvars(top.text("folder", "."))).expanduser()
-    limits = top.table("limits") or Fields({}, "")
+    limits = top.section("limits")
     given = {it.name: limits.optional_number(it.name) for it in fields(Limits)}
     recipe = Recipe(
         top.text("name", path.stem),

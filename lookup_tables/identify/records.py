@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lookup_tables.cell import Cell
 from lookup_tables.identify.thinning import GAP_S, thin
 from lookup_tables.logs import Floats, Log
+from lookup_tables.marks import spells
+from lookup_tables.model import respond
 
 _HEAVIEST_ROW_S = 10.0  # so that hours of rest do not outweigh a drive
 _FULL_MARGIN_V = 0.015
@@ -32,6 +35,12 @@ class Record:
 
 def swing_ah(log: Log) -> float:
     return float(np.ptp(log.discharged_ah))
+
+
+def rmse_mv(cell: Cell, records: list[Record]) -> float:
+    errors_v = [it.log.voltage_v - respond(cell, it.log, it.soc_pct).voltage_v for it in records]
+    weights_s = np.concatenate([it.weight_s for it in records]) + 1e-12
+    return float(1000 * np.sqrt(np.average(np.concatenate(errors_v) ** 2, weights=weights_s)))
 
 
 def make_records(sources: list[Source], capacity_ah: float, max_v: float) -> list[Record]:
@@ -62,12 +71,13 @@ def make_records(sources: list[Source], capacity_ah: float, max_v: float) -> lis
 def _ends_of_full_charges(log: Log, capacity_ah: float, max_v: float) -> np.ndarray:
     """The last row of each taper that held the top voltage down to a small current."""
     is_held = (log.voltage_v > max_v - _FULL_MARGIN_V) & (log.current_a < 0)
-    edges = np.flatnonzero(np.diff(np.r_[False, is_held, False]))
-    first, last = edges[::2], edges[1::2] - 1
+    held = np.array(spells(is_held), int).reshape(-1, 2)
+    first, last = held[:, 0], held[:, 1] - 1
     is_long = log.time_s[last] - log.time_s[first] > 120
     # A slow charge that only touches the top may be far from full.
     tapers = log.current_a[last] > 0.7 * log.current_a[first]
-    return last[is_long & tapers & (-log.current_a[last] < _TAPER_END_C_RATE * capacity_ah)]
+    is_small = -log.current_a[last] < _TAPER_END_C_RATE * capacity_ah
+    return np.asarray(last[is_long & tapers & is_small])
 
 
 def _start_soc_pct(log: Log, widest: Log, capacity_ah: float) -> float:

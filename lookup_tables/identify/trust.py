@@ -11,10 +11,9 @@ from threadpoolctl import threadpool_limits
 from lookup_tables.cell import MAX_PAIRS, Cell, Pair
 from lookup_tables.identify.fit import Fit
 from lookup_tables.identify.least_squares import Step
-from lookup_tables.identify.records import Record, swing_ah
+from lookup_tables.identify.records import Record, rmse_mv, swing_ah
 from lookup_tables.identify.structure import FIRST_TAUS_S
 from lookup_tables.logs import Floats
-from lookup_tables.model import respond
 
 SOC_EDGES_PCT = np.arange(0, 101, 5.0)
 _BAND_C = 5.0
@@ -56,12 +55,6 @@ def assess(fit: Fit, on_step: Callable[[], None] = lambda: None) -> Trust:
     with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
         orders = list(pool.map(trial, range(MAX_PAIRS + 1)))
     return Trust([records[n].log.name for n in left_out], orders, *_coverage(records))
-
-
-def rmse_mv(cell: Cell, records: list[Record]) -> float:
-    errors_v = [it.log.voltage_v - respond(cell, it.log, it.soc_pct).voltage_v for it in records]
-    weights_s = np.concatenate([it.weight_s for it in records]) + 1e-12
-    return float(1000 * np.sqrt(np.average(np.concatenate(errors_v) ** 2, weights=weights_s)))
 
 
 def _spare_logs(records: list[Record]) -> list[int]:

@@ -9,6 +9,7 @@ from lookup_tables.logs.counter import gains
 from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import SIGNS
 from lookup_tables.logs.vendors import PROJECT, Vendor
+from lookup_tables.marks import spells
 
 _CLEAR_SHARE = 0.85
 _SMALLEST_RESPONSE_V = 0.001
@@ -85,7 +86,7 @@ def _directions_from_rest(current_a: Floats, voltage_v: Floats) -> Floats:
     """For each spell of load that lies clearly to one side of the rest before it."""
     is_loaded = current_a > 0.002 * current_a.max()
     directions = np.zeros(len(current_a))
-    for first, end in np.flatnonzero(np.diff(np.r_[False, is_loaded, False])).reshape(-1, 2):
+    for first, end in spells(is_loaded):
         drops_v = voltage_v[max(first - 1, 0)] - voltage_v[first:end]
         if end - first > 2 and abs(drops_v[-1]) > _CLEAR_MOVE_V:
             is_one_way = abs(np.sign(drops_v).mean()) > _CLEAR_SHARE

@@ -26,5 +26,5 @@ def test_thevenin_runs_the_file_as_we_run_the_flattened_cell(tmp_path, name):
 
 
 def test_flattening_costs_nothing_on_a_plain_cell_and_little_on_a_real_one(panasonic):
-    assert flattening_error_v(plain_cell(), 2, 25) < 1e-9
-    assert 0 < flattening_error_v(panasonic, 1, 25) < 0.02
+    assert flattening_error_v(plain_cell(), flattened(plain_cell(), 2, 25), 2, 25) < 1e-9
+    assert 0 < flattening_error_v(panasonic, flattened(panasonic, 1, 25), 1, 25) < 0.02

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lookup_tables.analysis.spells import legs
+from lookup_tables.analysis.stretches import legs
 from lookup_tables.cell import Hysteresis
 from lookup_tables.cell_file import SHIPPED_FOLDER, load_cell
 from lookup_tables.errors import InputError, InputWarning

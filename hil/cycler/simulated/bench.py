@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from firmware.contactor import Guard
-from hil.cycler.instruments import COMMANDS, Instrument, load_profile
+from hil.cycler.instruments import COMMANDS, Instrument, generic_profile_name, load_profile
 from hil.cycler.simulated.cells import Cells
 from hil.cycler.station import MOST_CELLS, Bench, Connection, Ratings, Station
 from lookup_tables.cell import Cell
@@ -28,10 +28,9 @@ def station_for(cell: Cell, series: int = 1) -> Station:
     """Generic instruments, with room for any scheme that the cell can take."""
     if not 1 <= series <= MOST_CELLS:
         raise InputError(f"The station takes 1 to {MOST_CELLS} cells in series, not {series}.")
-    names = {role: role if role == "contactor" else f"scpi-{role}" for role in COMMANDS}
     return Station(
         Ratings(cell.name, cell.capacity_ah, cell.limits, series),
-        {role: Connection(load_profile(role, name)) for role, name in names.items()},
+        {role: Connection(load_profile(role, generic_profile_name(role))) for role in COMMANDS},
         cell_channels=tuple(range(101, 101 + series)),
     )
 

@@ -3,19 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lookup_tables.logs import Floats, Log
 
 IDLE_C_RATE = 0.002
 _REVERSAL_SHARE = 0.04  # of the capacity; less is regeneration, or a pulse
 _SAME_TEMPERATURE_C = 4.0
-
-
-def spells(is_in: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The first row of each unbroken run, and the row after its last."""
-    edges = np.flatnonzero(np.diff(np.r_[False, is_in, False])).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def legs(log: Log, capacity_ah: float) -> list[Log]:
