@@ -1,133 +1,159 @@
 """What to do when the voltage disagrees with the filter.
 
-    outlier:       |change of innovation| > 3 * noise + SMALLEST_JUMP + what the load explains
-    disagreement:  |innovation| > 3 * sigma + SMALLEST_DISAGREEMENT, for a minute
+The measured voltage, with the model's drops added back, implies an open-circuit voltage (OCV).
 
-A jump that no change of load explains is set aside. If it lasts, this is another pack, or the
-sensor has been cut off from it, and the SOC is sought anew. A disagreement that creeps in means
-that the filter is too sure of its count, so it widens that sigma until the voltage can correct it.
+    outlier:        the implied OCV jumps by more than the noise and the change of load explain
+    contradiction:  the implied OCV, with its margin, allows no SOC within a sigma of the estimate
+
+An outlier is set aside. If it lasts, this is another pack, or the sensor has been cut off from it,
+and the SOC is sought anew. A contradiction that lasts means that the filter is too sure of its
+count, so it moves to the nearest SOC that the voltage allows, and widens its sigma. A smaller
+disagreement widens the sigma that is reported.
 """
 
-from bms_core.estimator import FADE, OFFSET, SOC, Estimate, clamp_states
-from bms_core.fixed import MILLI, ONE, PERCENT, TYPE_CHECKING, clamp, hot, product
-from bms_core.kalman import Kalman, add_process_noise, inflate_variance, update_directly
-from bms_core.model import Circuit, open_circuit
+from bms_core.estimator import (
+    BIAS,
+    SLOW_ERROR,
+    SOC,
+    VOLTAGE_GAIN,
+    Estimate,
+    clamp_states,
+    ocv_sigma,
+)
+from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, clamp, div, hot, mul, product
+from bms_core.kalman import ONE_SIGMA, Kalman, add_process_noise, set_prior, update_directly
+from bms_core.known_soc import KnownSoc, MeanVoltage
+from bms_core.learning import SURPRISE_SIGMAS
+from bms_core.model import Circuit, soc_at_ocv
 from bms_core.tables import Settings
 
 if TYPE_CHECKING:
     from bms_core.tables import Words
 
-SMALLEST_JUMP = 60 * MILLI  # a smaller one may be noise, or a sample taken between two loads
-SMALLEST_DISAGREEMENT = 20 * MILLI  # what a voltage sensor's own error may add
-STEEPEST_SLOPE = 30 * ONE  # volts for the whole SOC, as at the ends of an LFP cell's curve
-JUMP_PATIENCE_MS = 10_000  # longer than a loose contact or a burst of noise lasts
-DISAGREEMENT_PATIENCE_MS = 60_000  # longer than the model's errors after a hard pulse last
-WIDEST_SHIFT = 5  # a state with a smaller shift has a sigma over 1/8, and is widened no further
-MOST_WIDENINGS = 8  # each doubles the variance, so this is 16 times the sigma
-NEARLY_EMPTY = ONE // 4  # below it, a large miss may be the model's own error
-RECENT_CHARGE_VOLTS = 150 * MILLI  # the most that an unseen charge leaves on a nearly empty cell
+SMALLEST_JUMP = 60 * MILLI  # A smaller one may be noise. Tuned.
+STEEPEST_SLOPE = 30 * ONE  # Volts for the whole SOC, at the ends of an LFP curve. Physical.
+JUMP_PATIENCE_MS = 10_000  # Longer than a loose contact or a burst of noise lasts. Tuned.
+CONTRADICTION_PATIENCE_MS = 20_000  # Longer than the model's errors in a hard pulse. Tuned.
+CREDIBLE_GAIN = 3 * ONE_SIGMA // 2  # A larger one may be an error of the SOC in disguise. Tuned.
+AGREEING_SIGMAS = 3 * ONE // 4  # Nearer than this, the voltage agrees with the count. Tuned.
+RECENT_CHARGE_VOLTS = 150 * MILLI  # The most that an unseen charge leaves on a cell. Physical.
 
 
 class Consistency:
     def __init__(self) -> None:
         self.is_outlier = 0
-        self.has_jumped = 0  # and stayed there
         self.jump_ms = 0
-        self.disagreement_ms = 0
-        self.last_innovation = 0  # of the last voltage that was used
+        self.contradiction_ms = 0
+        self.least_sigma = 0  # of the SOC, while the voltage and the count disagree
+        self.last_ocv = 0  # implied by the last voltage that was used
         self.last_drop = 0  # and the model's quick drop at that step
-        self.last_soc = 0  # and the SOC, whose own corrections are no jump
 
 
 @hot
-def gate_outlier(
-    check: Consistency, estimate: Estimate, dt_ms: int, expects_jump: int, is_ruled_out: int
-) -> None:
+def gate_outlier(check: Consistency, estimate: Estimate, dt_ms: int, expects_jump: int) -> None:
     """Set a jump aside. After one, a jump back is expected, so the gate is narrower."""
     load_step = estimate.r0_drop + estimate.fast_drop - check.last_drop
-    jump = estimate.innovation - check.last_innovation
+    jump = estimate.implied_ocv - check.last_ocv
     # The real response to a step of load is from none to four times the model's, at its worst.
-    explained = min(abs(load_step), ONE) * (3 if jump ^ load_step < 0 and not expects_jump else 1)
-    explained += product(STEEPEST_SLOPE, abs(estimate.used_soc))
-    explained += product(estimate.steepest_slope, abs(estimate.compared_soc - check.last_soc))
-    gate = (0 if expects_jump else 3 * estimate.noise) + SMALLEST_JUMP + explained
-    check.is_outlier = 1 if abs(jump) > gate else is_ruled_out
-    if check.is_outlier:
+    explained = min(abs(load_step), ONE)
+    if not expects_jump:
+        explained = explained * (3 if jump ^ load_step < 0 else 1) + 3 * estimate.noise
+    explained += product(STEEPEST_SLOPE, abs(estimate.used_soc)) + estimate.load_swing
+    if abs(jump) > SMALLEST_JUMP + explained:
+        check.is_outlier = 1
         check.jump_ms += min(dt_ms, JUMP_PATIENCE_MS // 2)  # so that one sample is never enough
     else:
         accept_voltage(check, estimate)
-    check.has_jumped = 1 if check.jump_ms >= JUMP_PATIENCE_MS else 0
 
 
 @hot
 def accept_voltage(check: Consistency, estimate: Estimate) -> None:
     check.is_outlier = 0
     check.jump_ms = 0
-    check.last_innovation = estimate.innovation
-    check.last_soc = estimate.compared_soc
+    check.last_ocv = estimate.implied_ocv
     check.last_drop = estimate.r0_drop + estimate.fast_drop
 
 
 @hot
-def voltage_sigma(estimate: Estimate) -> int:
-    """How far the voltage may be from the model's at the right SOC, with nothing yet learned."""
-    return estimate.noise + (estimate.per_bias + abs(estimate.per_drop_error) >> 2)
-
-
-@hot
-def is_too_high_for_empty(
+def soc_miss(
     estimate: Estimate, kalman: Kalman, circuit: Circuit, settings: Settings, words: "Words"
 ) -> int:
-    """Near empty the model is so unsure that any voltage would pass, but no load raises one."""
-    if kalman.mean[SOC] > NEARLY_EMPTY or estimate.innovation < RECENT_CHARGE_VOLTS:
+    """How far the SOC is from the nearest that the voltage allows. It is the only such test."""
+    # Near empty the drop is so unsure that any voltage would pass, but no load raises one.
+    rise_sigma = estimate.drop_sigma
+    if estimate.rate >= 0:
+        rise_sigma = min(rise_sigma, (estimate.overpotential + RECENT_CHARGE_VOLTS) >> 1)
+    lowest = estimate.implied_ocv - SURPRISE_SIGMAS * ocv_sigma(estimate, circuit, rise_sigma)
+    highest = estimate.implied_ocv + SURPRISE_SIGMAS * ocv_sigma(
+        estimate, circuit, estimate.drop_sigma
+    )
+    nearest = clamp(circuit.ocv, lowest, highest)
+    if nearest == circuit.ocv:
         return 0
-    ocv = open_circuit(
-        circuit, settings, words, kalman.mean[SOC] + 3 * estimate.soc_sigma + 5 * PERCENT
-    )
-    lift = max(
-        -estimate.r0_drop - estimate.fast_drop - estimate.middle_drop - estimate.slow_drop, 0
-    )
-    highest = ocv + circuit.half_gap + 2 * circuit.ocv_doubt + RECENT_CHARGE_VOLTS + min(lift, ONE)
-    return 1 if estimate.volts > highest else 0
+    return soc_at_ocv(circuit, settings, words, nearest) - kalman.mean[SOC]
 
 
 @hot
-def is_below_empty(estimate: Estimate, kalman: Kalman) -> int:
-    """No SOC explains such a voltage, so it must teach nothing about the offset or the capacity."""
-    is_empty = 1 if kalman.mean[SOC] < PERCENT else 0
-    return is_empty if -estimate.innovation > 3 * voltage_sigma(estimate) + SMALLEST_JUMP else 0
+def weigh_disagreement(
+    check: Consistency,
+    mean: MeanVoltage,
+    estimate: Estimate,
+    kalman: Kalman,
+    circuit: Circuit,
+    known: KnownSoc,
+) -> None:
+    """Short of a contradiction, either may be the wrong one. So the sigma must reach both.
+
+    Over a minute, half of the error of the drops averages out.
+    """
+    gain = clamp(kalman.mean[VOLTAGE_GAIN], -CREDIBLE_GAIN, CREDIBLE_GAIN)
+    gain_volts = mul(estimate.per_voltage_gain, gain)
+    volts = min(abs(mean.ocv - circuit.ocv), abs(mean.ocv - gain_volts - circuit.ocv))
+    sigmas = div(volts, ocv_sigma(estimate, circuit, mean.drop_sigma >> 1))
+    share = clamp(sigmas - AGREEING_SIGMAS, 0, 3 * ONE // 4)
+    apart = abs(known.soc - kalman.mean[SOC])
+    check.least_sigma = mul(share, apart) >> 1
+    if sigmas > SURPRISE_SIGMAS * ONE and apart > max(known.bias, 3 * estimate.soc_sigma):
+        _widen_soc(kalman, check.least_sigma)
 
 
 @hot
-def check_innovation(check: Consistency, estimate: Estimate, kalman: Kalman, dt_ms: int) -> None:
-    sigma = voltage_sigma(estimate) + product(estimate.slope, estimate.soc_sigma)
-    dt_ms = min(dt_ms, DISAGREEMENT_PATIENCE_MS // 2)
-    if abs(estimate.innovation) <= 3 * sigma + SMALLEST_DISAGREEMENT:
-        dt_ms = -dt_ms
-    check.disagreement_ms = clamp(check.disagreement_ms + dt_ms, 0, DISAGREEMENT_PATIENCE_MS)
-    if check.disagreement_ms == DISAGREEMENT_PATIENCE_MS:
-        check.disagreement_ms -= DISAGREEMENT_PATIENCE_MS // 8
-        _inflate_count_errors(estimate, kalman)
+def _widen_soc(kalman: Kalman, sigma: int) -> None:
+    """What was put down to the curve or the sensor may have been the SOC's error."""
+    add_process_noise(kalman, SOC, ONE, sigma)
+    set_prior(kalman, BIAS, 0, ONE_SIGMA)
+    if abs(kalman.mean[VOLTAGE_GAIN]) > CREDIBLE_GAIN:
+        set_prior(kalman, VOLTAGE_GAIN, 0, ONE_SIGMA)
 
 
 @hot
-def _inflate_count_errors(estimate: Estimate, kalman: Kalman) -> None:
-    """Double the SOC's variance, and blame the offset and the capacity as the filter now does."""
-    if min(kalman.shift[SOC], min(kalman.shift[OFFSET], kalman.shift[FADE])) >= WIDEST_SHIFT:
-        inflate_variance(kalman, SOC, FADE + 1)
-    else:
-        add_process_noise(kalman, SOC, ONE, min(estimate.soc_sigma, ONE // 8))
-    clamp_states(estimate, kalman)
+def widen_if_contradicted(
+    check: Consistency,
+    estimate: Estimate,
+    kalman: Kalman,
+    miss: int,
+    dt_ms: int,
+) -> None:
+    dt_ms = min(dt_ms, CONTRADICTION_PATIENCE_MS // 4)  # so that a few samples are not enough
+    check.contradiction_ms += dt_ms if abs(miss) > estimate.soc_sigma else -dt_ms
+    check.contradiction_ms = clamp(check.contradiction_ms, 0, CONTRADICTION_PATIENCE_MS)
+    if check.contradiction_ms == CONTRADICTION_PATIENCE_MS:
+        check.contradiction_ms = 0
+        _widen_soc(kalman, abs(miss))
+        kalman.mean[SOC] += miss
+        kalman.mean[SLOW_ERROR] = 0  # which took up part of the miss meanwhile
 
 
 @hot
 def update_from_known_soc(estimate: Estimate, kalman: Kalman, soc: int, sigma: int) -> None:
-    """Take in an SOC that is known from an event, even if the filter was sure of another."""
-    for _ in range(MOST_WIDENINGS):
-        if abs(soc - kalman.mean[SOC]) > 3 * (estimate.soc_sigma + sigma):
-            _inflate_count_errors(estimate, kalman)
+    """Take in an SOC that is known from an event, even if the filter was sure of another.
+
+    The same event errs alike each time, so it adds nothing once the filter is as sure.
+    """
     miss = abs(soc - kalman.mean[SOC])
-    if miss > 3 * (estimate.soc_sigma + sigma):
+    if miss > 2 * (estimate.soc_sigma + sigma):
         add_process_noise(kalman, SOC, ONE, miss)
+    elif estimate.soc_sigma < sigma:
+        return
     update_directly(kalman, SOC, soc, sigma)
     clamp_states(estimate, kalman)

@@ -1,17 +1,21 @@
-"""The extended Kalman filter's seven states, and its measurement equation.
+"""The extended Kalman filter's eight states, and its measurement equation.
 
     V = OCV(SOC) + hysteresis * half_gap - (the drops across R0 and the three RC pairs)
-        + OCV_ERROR * per_ocv_error + BIAS * per_bias + DROP_ERROR * per_drop_error - SLOW_ERROR
+        + (OCV_ERROR + BIAS) * per_ocv_error + VOLTAGE_GAIN * per_voltage_gain
+        + DROP_ERROR * per_drop_error - SLOW_ERROR
 
 The first line is the circuit of model.py, whose drops follow from the current and are not states.
-The second line is the model's own lasting error. Without those states, the filter would average
-a wrong voltage for an hour and become sure of a wrong SOC.
+The rest are the errors of the model and of the voltage sensor that last. Without those states, the
+filter would average a wrong voltage for an hour and become sure of a wrong SOC.
 
 The sigma of the measurement noise is a floor, plus a share of the overpotential, plus terms for an
-unknown earlier load and for hysteresis on the turn. prediction.py has the time update.
+unknown earlier load, for hysteresis on the turn and for a load that changes within a step.
+prediction.py has the time update.
 """
 
 from bms_core.fixed import (
+    LARGEST,
+    MILLI,
     ONE,
     PERCENT,
     TYPE_CHECKING,
@@ -21,40 +25,35 @@ from bms_core.fixed import (
     mul,
     product,
 )
-from bms_core.kalman import Kalman, sigma_of, update
+from bms_core.kalman import Kalman, correct_for, sigma_of, update
 from bms_core.model import (
     Circuit,
     open_circuit,
+    soc_at_ocv,
 )
 from bms_core.tables import Settings
 
 if TYPE_CHECKING:
     from bms_core.tables import Words
 
-# The states.
-SOC = 0
-OFFSET = 1  # of the current sensor, as a rate
-FADE = 2  # rated capacity over true capacity, less 1
-# The next three are the model's own errors. ONE is four sigmas of the tables' doubt.
-OCV_ERROR = 3  # the part of the OCV's that is the same at every SOC, and in every cycle
-BIAS = 4  # the part that changes along the SOC
-DROP_ERROR = 5  # of the drop under a lasting load
-SLOW_ERROR = 6  # volts across the slowest pair, beyond the model's
-ONE_SIGMA = ONE // 4  # of a model error
+# The states. All but the first and the last count sigmas of an error, with ONE for four.
+SOC = 0  # Range.
+OFFSET = 1  # Considered: the error of the current sensor's offset, as learning.py has it. Range.
+FADE = 2  # Considered: likewise of the capacity. Range.
+OCV_ERROR = 3  # Considered: the part of the OCV's error that comes again in every cycle. Range.
+VOLTAGE_GAIN = 4  # Of the voltage sensor. Range.
+BIAS = 5  # The part of the OCV's error that is peculiar to the SOC of the moment. Range.
+DROP_ERROR = 6  # Of the drop under a lasting load. Range.
+SLOW_ERROR = 7  # Volts across the slowest pair, beyond the model's. Range.
 
-UNKNOWN_SOC_SIGMA = 30 * PERCENT  # about that of a uniform spread from empty to full
-LARGEST_LASTING_RATE = 16 * ONE - 1  # so that the difference of two is an operand
-SETTLED_SHIFT = 6  # a state with a smaller shift has a sigma over 1/16, and gets no more noise
-KNOWN_RESISTANCE_DOUBT = ONE // 4  # with less, a learned resistance is a sign of wear
-BIAS_SHARE = 2 * ONE // 3  # of the OCV's doubt; OCV_ERROR stands for half of it
+UNKNOWN_SOC_SIGMA = 30 * PERCENT  # That of a uniform spread from empty to full. Physical.
+LARGEST_LASTING_RATE = 16 * ONE - 1  # So that the difference of two is an operand. Range.
 # The OCV's slope is a chord's. A shorter one would see the wiggles, and a longer one miss the knee.
-SHORTEST_CHORD = 4 * PERCENT
-LONGEST_CHORD = ONE // 8
-PASSING_DOUBT_BITS = 2  # 1/2^2 of the resistance's doubt comes and goes, and so counts as noise
-LARGEST_NOISE = ONE // 2  # volts, at which a voltage already says nothing
-LARGEST_OFFSET = ONE // 2  # a sensor that is further out is broken
-LOWEST_FADE = -ONE // 4  # the true capacity is from 4/3 of the rated one
-HIGHEST_FADE = ONE - 1  # to half of it
+SHORTEST_CHORD = 4 * PERCENT  # Tuned.
+LONGEST_CHORD = ONE // 8  # Tuned.
+BIAS_DECAY_PER_SOC = 5  # How often BIAS is forgotten, over the whole SOC. Tuned.
+PASSING_DOUBT_BITS = 1  # 1/2^1 of the resistance's doubt comes and goes, as noise. Tuned.
+LARGEST_NOISE = ONE // 2  # Volts, at which a voltage already says nothing. Range.
 
 
 class Estimate:
@@ -66,6 +65,8 @@ class Estimate:
         self.used_soc = 0  # the SOC that this step used
         self.carry = 0  # Q32: what is counted but too small to be in the SOC yet
         self.r0_drop = 0  # the model's drop across R0, in volts
+        self.load_change = 0  # how far that moved in this step
+        self.load_swing = 0  # and how far it has moved in a step of late
         self.fast_drop = 0  # and across each pair
         self.middle_drop = 0
         self.slow_drop = 0
@@ -79,18 +80,18 @@ class Estimate:
         self.load_over_tested = ONE  # the lasting load over the most that the logs had, 1 to 4
         self.noise = 0  # one sigma of the model's voltage, in errors that come and go
         self.per_ocv_error = 0  # the volts for ONE, or four sigmas, of each error state
-        self.per_bias = 0
+        self.per_voltage_gain = 0
         self.per_drop_error = 0
+        self.is_parked = 0  # no real current has flowed of late, and the voltage has stood still
         self.slope = 0  # of the OCV over SOC
+        self.allowed_slope = LARGEST  # over all the SOCs that the voltage last allowed
         self.steepest_slope = 0  # on either side, which a large pulse may meet
-        self.volts = 0  # the last that was compared with the model
-        self.compared_soc = 0
+        self.implied_ocv = 0  # the last voltage, with the model's drops added back
+        self.drop_sigma = 0  # of those drops
         self.innovation = 0
         self.resistance = ONE  # over the table's
-        self.unaged_soc = 0  # since the model's errors were last aged
-        self.widest_fade = 0  # the largest that there has been a sign of
-        self.learned_at_mc = 0  # the temperature at which the model's errors were last learned
-        self.is_new_temperature = 0  # far enough from there to make them stale
+        self.unaged_soc = 0  # used, net, since DROP_ERROR was last aged
+        self.learned_at_mc = 0  # the temperature at which the resistance was last learned
 
 
 @hot
@@ -115,12 +116,12 @@ def set_measurement_noise(estimate: Estimate, circuit: Circuit, settings: Settin
         circuit.floor
         + product(share, estimate.overpotential)
         + estimate.middle_doubt
-        + (turning >> 1),
+        + (turning >> 1)
+        + estimate.load_swing,
         LARGEST_NOISE,
     )
     # A state of ONE_SIGMA stands for a quarter of these.
-    estimate.per_ocv_error = circuit.ocv_doubt << 1
-    estimate.per_bias = (mul(circuit.ocv_doubt, BIAS_SHARE) << 2) + circuit.half_gap
+    estimate.per_voltage_gain = mul(circuit.ocv, settings.voltage_gain_sigma << 2)
     doubt = product(circuit.resistance_doubt, 2 * estimate.load_over_tested - ONE)
     estimate.per_drop_error = (
         -clamp(
@@ -133,6 +134,26 @@ def set_measurement_noise(estimate: Estimate, circuit: Circuit, settings: Settin
 
 
 @hot
+def _linearise(
+    estimate: Estimate, kalman: Kalman, circuit: Circuit, settings: Settings, words: "Words"
+) -> None:
+    """Not while it is parked: a Jacobian that changed would pass for a second look at the SOC."""
+    estimate.per_ocv_error = (circuit.ocv_doubt + circuit.half_gap) << 2
+    # A chord as wide as the SOC's likely error sees past the curve's wiggles. Where one side is
+    # much flatter, the truth may be there, and the voltage then says less.
+    soc = clamp(kalman.mean[SOC], PERCENT, ONE - PERCENT)
+    reach = clamp(estimate.soc_sigma, SHORTEST_CHORD, LONGEST_CHORD)
+    ocv = circuit.ocv if soc == kalman.mean[SOC] else open_circuit(circuit, settings, words, soc)
+    above = max(open_circuit(circuit, settings, words, soc + reach) - ocv, 0)
+    below = max(ocv - open_circuit(circuit, settings, words, soc - reach), 0)
+    above = div(above, min(reach, ONE - soc))
+    below = div(below, min(reach, soc))
+    estimate.slope = min(min((above + below) >> 1, above), below + (below >> 1))
+    estimate.slope = min(estimate.slope >> 1, estimate.allowed_slope) << 1
+    estimate.steepest_slope = max(above, below)
+
+
+@hot
 def compute_innovation(
     estimate: Estimate,
     kalman: Kalman,
@@ -142,41 +163,35 @@ def compute_innovation(
     volts: int,
 ) -> None:
     """Find how far the voltage is from the model's, and how it would change with the SOC."""
-    # A chord as wide as the SOC's sigma sees past the curve's wiggles. Where one side is much
-    # flatter, the truth may be there, and the voltage then says less.
-    soc = kalman.mean[SOC]
-    reach = clamp(estimate.soc_sigma, SHORTEST_CHORD, LONGEST_CHORD)
-    above = max(open_circuit(circuit, settings, words, soc + reach) - circuit.ocv, 0)
-    below = max(circuit.ocv - open_circuit(circuit, settings, words, soc - reach), 0)
-    if soc + reach >= ONE or soc <= reach:
-        estimate.slope = div(above + below, min(soc + reach, ONE) - max(soc - reach, 0))
-        estimate.steepest_slope = max(
-            div(above, clamp(ONE - soc, PERCENT, reach)), div(below, clamp(soc, PERCENT, reach))
-        )
-        if soc <= reach:
-            estimate.slope = min(estimate.slope, div(above, reach))
-    else:
-        estimate.slope = div(min(min(above + below >> 1, above), below + (below >> 1)), reach)
-        estimate.steepest_slope = div(max(above, below), reach)
-    estimate.volts = volts
-    estimate.compared_soc = soc
-    drop = (
-        estimate.r0_drop
-        + estimate.fast_drop
-        + estimate.middle_drop
-        + estimate.slow_drop
-        + kalman.mean[SLOW_ERROR]
+    if not estimate.is_parked:
+        _linearise(estimate, kalman, circuit, settings, words)
+    drop = estimate.r0_drop + estimate.fast_drop + estimate.middle_drop + estimate.slow_drop
+    implied = volts + drop - mul(circuit.half_gap, estimate.hysteresis)
+    estimate.implied_ocv = clamp(implied, 0, 8 * ONE)
+    sigma = (estimate.overpotential >> 1) + min(
+        abs(estimate.per_drop_error) >> 2, estimate.overpotential
     )
-    modelled = (
-        circuit.ocv
-        + mul(circuit.half_gap, estimate.hysteresis)
-        - drop
-        + mul(estimate.per_bias, kalman.mean[BIAS])
+    sigma += estimate.middle_doubt + estimate.load_swing + (3 * ONE >> kalman.shift[SLOW_ERROR])
+    estimate.drop_sigma = min(sigma, ONE)
+    errors = mul(estimate.per_voltage_gain, kalman.mean[VOLTAGE_GAIN]) - kalman.mean[SLOW_ERROR]
+    errors += mul(estimate.per_ocv_error, kalman.mean[BIAS])
+    errors += mul(estimate.per_drop_error, kalman.mean[DROP_ERROR])
+    estimate.innovation = clamp(estimate.implied_ocv - circuit.ocv - errors, -8 * ONE, 8 * ONE)
+
+
+@hot
+def _rough_root_sum(a: int, b: int) -> int:
+    """Within 7 %, and with no square root."""
+    return max(a, b) + ((3 * min(a, b)) >> 3)
+
+
+@hot
+def ocv_sigma(estimate: Estimate, circuit: Circuit, drop_sigma: int) -> int:
+    """Of the implied OCV against the model's curve, without what the filter has learned."""
+    curve = _rough_root_sum(
+        circuit.ocv_doubt + (circuit.half_gap >> 1), estimate.per_voltage_gain >> 2
     )
-    modelled += mul(estimate.per_ocv_error, kalman.mean[OCV_ERROR]) + mul(
-        estimate.per_drop_error, kalman.mean[DROP_ERROR]
-    )
-    estimate.innovation = clamp(volts - modelled, -8 * ONE, 8 * ONE)
+    return _rough_root_sum(curve, _rough_root_sum(drop_sigma, circuit.floor))
 
 
 @hot
@@ -184,18 +199,40 @@ def update_from_voltage(estimate: Estimate, kalman: Kalman, eighth_inflation: in
     """The noise is inflated, since its errors are not independent: see `set_length`."""
     kalman.jacobian[SOC] = estimate.slope
     kalman.jacobian[OCV_ERROR] = estimate.per_ocv_error
-    kalman.jacobian[BIAS] = estimate.per_bias
+    kalman.jacobian[VOLTAGE_GAIN] = estimate.per_voltage_gain
+    kalman.jacobian[BIAS] = estimate.per_ocv_error
     kalman.jacobian[DROP_ERROR] = estimate.per_drop_error
     kalman.jacobian[SLOW_ERROR] = -ONE
     update(kalman, estimate.innovation, mul(estimate.noise, eighth_inflation) << 3)
 
 
 @hot
+def undo_overshoot(
+    estimate: Estimate,
+    kalman: Kalman,
+    circuit: Circuit,
+    settings: Settings,
+    words: "Words",
+    soc: int,
+) -> None:
+    """On a knee that is steeper than the chord, an update from `soc` may pass the voltage's own."""
+    if abs(kalman.mean[SOC] - soc) > MILLI:
+        own = soc_at_ocv(circuit, settings, words, circuit.ocv + estimate.innovation)
+        _move_soc(kalman, clamp(kalman.mean[SOC], min(soc, own), max(soc, own)))
+
+
+@hot
+def _move_soc(kalman: Kalman, soc: int) -> None:
+    """The states that moved with the SOC go back with it, or else they would run away."""
+    if soc != kalman.mean[SOC]:
+        correct_for(kalman, SOC, soc - kalman.mean[SOC], sigma_of(kalman, SOC))
+        kalman.mean[SOC] = soc
+
+
+@hot
 def clamp_states(estimate: Estimate, kalman: Kalman) -> None:
     """Hold each state to what is physically possible."""
-    kalman.mean[SOC] = clamp(kalman.mean[SOC], 0, ONE)
-    kalman.mean[OFFSET] = clamp(kalman.mean[OFFSET], -LARGEST_OFFSET, LARGEST_OFFSET)
-    kalman.mean[FADE] = clamp(kalman.mean[FADE], LOWEST_FADE, HIGHEST_FADE)
-    for state in range(OCV_ERROR, SLOW_ERROR + 1):  # four sigmas, or a volt
+    _move_soc(kalman, clamp(kalman.mean[SOC], 0, ONE))
+    for state in range(VOLTAGE_GAIN, SLOW_ERROR + 1):  # four sigmas, or a volt
         kalman.mean[state] = clamp(kalman.mean[state], -ONE, ONE)
     estimate.soc_sigma = min(sigma_of(kalman, SOC), ONE // 2)

@@ -18,6 +18,7 @@ PERCENT = ONE // 100
 MILLI = ONE // 1000
 LARGEST = 32 * ONE - 1
 LARGEST_PRODUCT = 4 * ONE
+LARGEST_OUTPUT = 1_050_000_000  # in mWh, mW or mA
 
 
 def hot(function: "Function") -> "Function":
@@ -105,6 +106,30 @@ def sqrt(value: int) -> int:
             root += 1
         bits -= 1
     return root
+
+
+@hot
+def root_sum(a: int, b: int) -> int:
+    """The sigma of the sum of two independent errors, each from 0 to 22."""
+    larger = max(a, b)
+    ratio = div(min(a, b), larger + 1)
+    return mul(larger, sqrt(ONE + mul(ratio, ratio)))
+
+
+@hot
+def root_difference(whole: int, part: int) -> int:
+    """The sigma of what is left of an error without an independent part of it, or 0."""
+    ratio = min(div(part, whole + 1), ONE)
+    return mul(whole, sqrt(ONE - mul(ratio, ratio)))
+
+
+@hot
+def scaled(share: int, whole: int) -> int:
+    """A share of a plain integer, both from 0 to LARGEST. It is at most LARGEST_OUTPUT."""
+    size = (share >> 14) * (whole >> 15)  # about 1/32 of the result
+    if size >= LARGEST_OUTPUT >> 5:
+        return LARGEST_OUTPUT
+    return min(mul(share, whole), LARGEST_OUTPUT)
 
 
 @hot

@@ -3,16 +3,34 @@
 from array import array
 
 from bms_core.cells import MOST_CELLS
-from bms_core.entry import BEGIN, CHECK_A_MEMORY, RECALL, REMEMBER, enter
-from bms_core.memory import MEMORY_INTS, ROOM_TO_CHECK
-from bms_core.outputs import ENERGY_MWH, FIRST_CELL_SOC_MPCT, OUTPUTS
+from bms_core.entry import (
+    BEGIN,
+    CHECK_A_MEMORY,
+    FORGET,
+    RECALL,
+    REMEMBER,
+    SET_SOC,
+    TOTAL_KWH,
+    enter,
+)
+from bms_core.lifetime import CHARGED, DISCHARGED
+from bms_core.memory_check import ROOM_TO_CHECK
+from bms_core.memory_layout import MEMORY_INTS
+from bms_core.outputs import (
+    CAPACITY_SIGMA_MPCT,
+    ENERGY_MWH,
+    FIRST_CELL_SOC_MPCT,
+    LATER_OUTPUTS,
+    OUTPUT_COUNT,
+    OUTPUTS,
+)
 from bms_core.state import State
 from bms_core.tables import unpack_image
 from bms_core.what_if import CHARGE_AT_CURRENT, RANGE_AT_SPEED, TIME_AT_POWER
 
 
 class Gauge:
-    """Estimates one pack. After each `step`, every name in OUTPUTS is an attribute.
+    """Estimates one pack. Every name in OUTPUTS and LATER_OUTPUTS is an attribute.
 
     `image` is what `bms tables` writes. To follow each cell of a series pack, give
     `measured_cells` and fill in `cell_mv` before each step.
@@ -21,7 +39,7 @@ class Gauge:
     def __init__(self, image: bytes, soc_mpct: int = -1, measured_cells: int = 0) -> None:
         settings, self._words, self.table_hash = unpack_image(image)
         self._state: State = State(settings)
-        self.outputs = array("i", bytes(4 * (FIRST_CELL_SOC_MPCT + MOST_CELLS)))
+        self.outputs = array("i", bytes(4 * OUTPUT_COUNT))
         self.cell_mv = array("i", bytes(4 * MOST_CELLS))
         # A saved state under either tag was learned on this cell, whatever its limits were.
         self.cell_tag: int = self._state.settings.cell_tag
@@ -30,9 +48,11 @@ class Gauge:
         self.reset(soc_mpct, measured_cells)
 
     def __getattr__(self, name: str) -> int:
-        if name not in OUTPUTS:
-            raise AttributeError(name)
-        return self.outputs[OUTPUTS.index(name)]
+        if name in OUTPUTS:
+            return self.outputs[OUTPUTS.index(name)]
+        if name in LATER_OUTPUTS:
+            return self.outputs[CAPACITY_SIGMA_MPCT + LATER_OUTPUTS.index(name)]
+        raise AttributeError(name)
 
     def cell_soc_mpct(self, index: int) -> int:
         return self.outputs[FIRST_CELL_SOC_MPCT + index]
@@ -40,7 +60,7 @@ class Gauge:
     def reset(self, soc_mpct: int = -1, measured_cells: int = 0, carry: bool = False) -> None:
         """Start again from the next voltage, and from `soc_mpct` unless that is negative.
 
-        With `carry`, the health, the load and the consumption that were learned are kept.
+        With `carry`, the health, the load, the consumption and the lifetime totals are kept.
         """
         if soc_mpct > 100_000 or not 0 <= measured_cells <= MOST_CELLS:
             raise ValueError("at most 100,000 mpct and 24 measured cells")
@@ -50,10 +70,11 @@ class Gauge:
         if carry:
             state.estimate.resistance = self._state.estimate.resistance
             state.estimate.learned_at_mc = self._state.estimate.learned_at_mc
-            state.estimate.widest_fade = self._state.estimate.widest_fade
             state.health.evidence = self._state.health.evidence
             state.ends.cutoff_error = self._state.ends.cutoff_error
-            state.kalman = self._state.kalman
+            state.learning = self._state.learning
+            state.trusted = self._state.trusted
+            state.lifetime = self._state.lifetime
             state.load = self._state.load
             state.travel = self._state.travel
             state.cruise = self._state.cruise
@@ -102,6 +123,22 @@ class Gauge:
             raise ValueError("not a gauge's memory")
         self.reset(-1, self.measured_cells)
         self._ask(RECALL, len(ints), copy)
+
+    def set_soc(self, soc_mpct: int) -> None:
+        """Tell it the SOC. It goes on from there, unless the voltage then contradicts that."""
+        if not 0 <= soc_mpct <= 100_000:
+            raise ValueError("an SOC is from 0 to 100,000 mpct")
+        self._ask(SET_SOC, soc_mpct, self.cell_mv)
+
+    def forget(self) -> None:
+        """Clear all that it has learned, as for a new pack. The SOC and lifetime totals stay."""
+        self._ask(FORGET, 0, self.cell_mv)
+
+    def lifetime_kwh(self) -> "tuple[int, int]":
+        """The energy in and out. Unlike `charged_mwh` and `discharged_mwh`, it never rolls over."""
+        return self._ask(TOTAL_KWH, CHARGED, self.cell_mv), self._ask(
+            TOTAL_KWH, DISCHARGED, self.cell_mv
+        )
 
     def is_saved_soc_stale(self) -> bool:
         """Whether the first voltage showed that the pack was charged or used while we were off."""

@@ -3,13 +3,20 @@
     predict:  P = F P F' + Q                  add_transition, add_process_noise
     update:   S = H P H' + R,  K = P H' / S,  x += K * innovation,  P -= K S K'
 
+Some states are only "considered", as in Schmidt's filter. Their errors widen those of the others,
+but no measurement moves them or narrows them. Each has the mean 0 and the sigma ONE_SIGMA.
+
 Variances span twelve decades, which no one fixed scale holds. So each state has a shift, chosen to
 keep its stored variance between 4 and 16: P[i, j] = covariance[i, j] / 2^(shift[i] + shift[j]).
 """
 
 from bms_core.fixed import HALF, ONE, clamp, div, hot, mul, shifted, sqrt
 
-STATES = 7
+# Each of these is a Range.
+STATES = 8
+FIRST_CONSIDERED = 1
+END_OF_CONSIDERED = 4
+ONE_SIGMA = ONE // 4  # of a state that counts its own sigmas
 LOWEST_VARIANCE = 4 * ONE
 HIGHEST_VARIANCE = 16 * ONE
 HIGHEST_SIGMA = 4 * ONE
@@ -149,13 +156,17 @@ def update(kalman: Kalman, innovation: int, sigma: int) -> None:
     for state in range(STATES):
         gain = clamp(mul(kalman.gain[state], eighth_per_sigma), -HALF, HALF) << 3
         kalman.gain[state] = gain
-        kalman.mean[state] += (mul(gain, normalised_innovation) >> kalman.shift[state] - 1) + 1 >> 1
         row = state * STATES
-        for other in range(state + 1):
+        end = FIRST_CONSIDERED
+        if state < FIRST_CONSIDERED or state >= END_OF_CONSIDERED:
+            end = state + 1
+            change = mul(gain, normalised_innovation) >> (kalman.shift[state] - 1)
+            kalman.mean[state] += (change + 1) >> 1
+            kalman.covariance[row + state] += DIAGONAL_LOADING
+        for other in range(end):
             covariance = kalman.covariance[row + other] - mul(gain, kalman.gain[other])
             kalman.covariance[row + other] = covariance
             kalman.covariance[other * STATES + state] = covariance
-        kalman.covariance[row + state] += DIAGONAL_LOADING
     for state in range(STATES):
         if kalman.covariance[state * (STATES + 1)] < LOWEST_VARIANCE:
             _normalise(kalman, state)
@@ -169,41 +180,17 @@ def update_directly(kalman: Kalman, state: int, value: int, sigma: int) -> None:
 
 
 @hot
-def project_onto_bound(kalman: Kalman, state: int, value: int) -> None:
-    """Put a state on a bound that it has crossed. The others move as their errors explain."""
-    row = state * STATES
-    limit = shifted(2 * ONE, -kalman.shift[state])  # under one sigma
-    excess = shifted(clamp(value - kalman.mean[state], -limit, limit), kalman.shift[state])
-    per_variance = mul(excess, div(ONE // 8, kalman.covariance[row + state]))
-    for other in range(STATES):
-        if other != state:
-            kalman.mean[other] += (
-                mul(kalman.covariance[row + other], per_variance) << 3 >> kalman.shift[other]
-            )
-    kalman.mean[state] = value
+def correct_for(kalman: Kalman, source: int, change: int, sigma: int) -> None:
+    """What a state stands for had this sigma, and has been corrected by `change`.
 
-
-@hot
-def inflate_variance(kalman: Kalman, state: int, count: int) -> None:
-    """Double a state's variance. The first `count` states share in it as they share its error."""
-    row = state * STATES
-    eighth_per_sigma = div(ONE // 8, sqrt(kalman.covariance[row + state]))
-    for first in range(count):
-        kalman.gain[first] = mul(kalman.covariance[row + first], eighth_per_sigma) << 3
-    for first in range(count):
-        for second in range(count):
-            kalman.covariance[first * STATES + second] += mul(
-                kalman.gain[first], kalman.gain[second]
-            )
-        kalman.covariance[first * (STATES + 1)] += DIAGONAL_LOADING
-    for first in range(count):
-        _normalise(kalman, first)
-
-
-@hot
-def has_prior(kalman: Kalman, state: int) -> int:
-    """Whether the state has been given a prior yet."""
-    return 1 if kalman.covariance[state * (STATES + 1)] else 0
+    The states move as far as their errors were due to it.
+    """
+    sigmas = min(div(abs(change), sigma + 1), 4 * ONE)
+    per_covariance = div(sigmas, sqrt(kalman.covariance[source * (STATES + 1)]) + 1)
+    for state in range(STATES):
+        if state < FIRST_CONSIDERED or state >= END_OF_CONSIDERED:
+            moved = mul(kalman.covariance[source * STATES + state], min(per_covariance, 2 * ONE))
+            kalman.mean[state] += (moved if change > 0 else -moved) >> kalman.shift[state]
 
 
 @hot

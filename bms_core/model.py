@@ -6,7 +6,7 @@ The last three are the volts across three RC pairs, and sat(I) = knee * asinh(I 
 the half gap and each resistance are bilinear maps over SOC and temperature.
 """
 
-from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul, product
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, div, hot, mul, product
 from bms_core.tables import (
     COLDEST_KNOT_DC,
     CURVE_WORDS,
@@ -21,12 +21,12 @@ if TYPE_CHECKING:
 
 WHOLE = 1 << 14  # of an interpolation weight, so that a weighted word is under 2^30
 # What each degree beyond the tested temperatures adds to the doubt.
-OCV_DOUBT_PER_C = 5 * ONE // 4000
-RESISTANCE_DOUBT_PER_C = ONE // 80
+OCV_DOUBT_PER_C = 5 * ONE // 4000  # Tuned.
+RESISTANCE_DOUBT_PER_C = ONE // 80  # Tuned.
 FIRST_RESISTANCE_MAP = 3  # the maps are in the order of Circuit's fields
 FIRST_DIFFUSION_MAP = 7
 # Steps of current reveal only the quick resistances. Diffusion is taken to follow 1/2^2 as far.
-DIFFUSION_FOLLOWS_BITS = 2
+DIFFUSION_FOLLOWS_BITS = 2  # Tuned.
 
 
 class Circuit:
@@ -109,6 +109,25 @@ def open_circuit(circuit: Circuit, settings: Settings, words: "Words", soc: int)
     """The OCV at any other SOC. The circuit's own parameters stay as they are."""
     _interpolate(circuit, settings, words, clamp(soc, 0, ONE), 0, 1)
     return circuit.interpolated[0]
+
+
+@hot
+def soc_at_ocv(circuit: Circuit, settings: Settings, words: "Words", ocv: int) -> int:
+    """Read the curve backwards, at the temperature that was last set."""
+    lower = circuit.first_word
+    row = settings.soc_knots * MAPS
+    below = 0
+    for knot in range(settings.soc_knots):
+        above = (words[lower] * (WHOLE - circuit.warmer) + words[lower + row] * circuit.warmer) >> 3
+        if above > ocv:
+            if not knot:
+                return 0
+            soc = words[CURVE_WORDS + knot - 1] << 9
+            width = (words[CURVE_WORDS + knot] << 9) - soc
+            return soc + mul(width, div(ocv - below, above - below))
+        below = above
+        lower += MAPS
+    return ONE
 
 
 @hot

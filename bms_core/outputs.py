@@ -3,9 +3,22 @@
 from bms_core.cells import MOST_CELLS, Cells
 from bms_core.display import Display
 from bms_core.ends import Ends
-from bms_core.estimator import OFFSET, SOC, Estimate
-from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, inline, mul
+from bms_core.estimator import SOC, Estimate
+from bms_core.fixed import (
+    LARGEST,
+    LARGEST_OUTPUT,
+    ONE,
+    TYPE_CHECKING,
+    clamp,
+    hot,
+    inline,
+    mul,
+    root_sum,
+    scaled,
+)
 from bms_core.kalman import Kalman
+from bms_core.learning import Learning, capacity_of
+from bms_core.lifetime import TOTALS, Lifetime, total_of
 from bms_core.power import Power
 from bms_core.runtime import NEVER_S
 from bms_core.tables import Settings
@@ -60,6 +73,12 @@ IS_EMPTY = 18
 WEAKEST_CELL = 19
 BALANCING = 20
 FIRST_CELL_SOC_MPCT = 21  # and one more for each further measured cell
+# These follow the cells' SOCs, so that the places of those stay as they were.
+LATER_OUTPUTS = ("capacity_sigma_mpct", "charged_mwh", "discharged_mwh", "cycles_milli")
+CAPACITY_SIGMA_MPCT = FIRST_CELL_SOC_MPCT + MOST_CELLS
+FIRST_TOTAL = CAPACITY_SIGMA_MPCT + 1
+OUTPUT_COUNT = FIRST_TOTAL + TOTALS
+CURRENT_GAIN_SIGMA = ONE // 100  # A usual shunt. No log can tell it from the capacity. Physical.
 
 
 @inline
@@ -74,43 +93,50 @@ def report_a_start(out: "Ints", soc_mpct: int) -> None:
         out[place] = 0
     out[SOC_MPCT] = soc_mpct if soc_mpct >= 0 else 50_000
     out[SOC_SIGMA_MPCT] = 30_000
-    out[CAPACITY_MPCT] = 100_000
-    out[RESISTANCE_MPCT] = 100_000
     out[TIME_TO_EMPTY_S] = NEVER_S
     out[TIME_TO_FULL_S] = NEVER_S
 
 
 @hot
-def report_a_recall(out: "Ints", soc: int, fade: int, resistance: int) -> None:
-    if soc >= 0:
-        out[SOC_MPCT] = _mpct(soc)
-    out[CAPACITY_MPCT] = (100_000 << 13) // (ONE + fade >> 11)
-    out[RESISTANCE_MPCT] = _mpct(resistance)
+def report_soc(out: "Ints", soc: int, sigma: int) -> None:
+    out[SOC_MPCT] = _mpct(soc)
+    out[SOC_SIGMA_MPCT] = max(_mpct(sigma), 1)
 
 
 @hot
 def report_charge(out: "Ints", display: Display, ends: Ends, soc: int, sigma: int) -> None:
-    out[SOC_MPCT] = _mpct(soc)
-    out[SOC_SIGMA_MPCT] = max(_mpct(sigma), 1)
+    report_soc(out, soc, sigma)
     out[DISPLAY_SOC_MPCT] = _mpct(display.soc)
     out[IS_FULL] = ends.is_full
     out[IS_EMPTY] = ends.is_empty
 
 
 @hot
-def report_health(
-    out: "Ints", estimate: Estimate, kalman: Kalman, settings: Settings, capacity: int
-) -> None:
-    out[CAPACITY_MPCT] = _mpct(capacity)
+def report_health(out: "Ints", estimate: Estimate, learning: Learning, settings: Settings) -> None:
     out[RESISTANCE_MPCT] = _mpct(estimate.resistance)
-    out[OFFSET_MA] = mul(kalman.mean[OFFSET], settings.capacity_mah)
+    out[OFFSET_MA] = mul(learning.offset, settings.capacity_mah)
+
+
+@hot
+def report_capacity(out: "Ints", learning: Learning) -> None:
+    capacity = capacity_of(learning)
+    out[CAPACITY_MPCT] = _mpct(capacity)
+    out[CAPACITY_SIGMA_MPCT] = _mpct(
+        mul(mul(root_sum(learning.fade_sigma, CURRENT_GAIN_SIGMA), capacity), capacity)
+    )
+
+
+@hot
+def report_totals(out: "Ints", lifetime: Lifetime, settings: Settings) -> None:
+    for total in range(TOTALS):
+        out[FIRST_TOTAL + total] = total_of(lifetime, total, settings)
 
 
 @hot
 def report_energy(
     out: "Ints", travel: Travel, settings: Settings, energy: int, soc_sigma: int
 ) -> None:
-    out[ENERGY_MWH] = mul(energy, settings.capacity_mah * settings.series)
+    out[ENERGY_MWH] = scaled(energy, settings.capacity_mah * settings.series)
     if travel.reach:
         doubt = range_doubt(travel, energy, soc_sigma)
         out[RANGE_M] = range_m(travel.reach, energy)
@@ -119,14 +145,28 @@ def report_energy(
 
 
 @hot
+def _current_ma(quarter_rate: int, capacity_mah: int) -> int:
+    if quarter_rate <= LARGEST >> 2:
+        return scaled(quarter_rate << 2, capacity_mah)
+    return min(scaled(quarter_rate, capacity_mah), LARGEST_OUTPUT >> 2) << 2
+
+
+@hot
+def _report_limit(
+    out: "Ints", place: int, quarter_rate: int, volts: int, settings: Settings
+) -> None:
+    """The current, and in the next place its power."""
+    out[place] = _current_ma(quarter_rate, settings.capacity_mah)
+    all_cells_ma = _current_ma(quarter_rate, settings.capacity_mah * settings.series)
+    out[place + 1] = scaled(volts, min(all_cells_ma, LARGEST))
+
+
+@hot
 def report_power(out: "Ints", power: Power, settings: Settings) -> None:
-    eight_cells_mah = settings.capacity_mah * settings.series << 3
-    out[DISCHARGE_LIMIT_MA] = mul(power.discharge_rate, settings.capacity_mah)
-    out[DISCHARGE_LIMIT_MW] = mul(
-        mul(power.discharge_rate, power.discharge_volts >> 3), eight_cells_mah
+    _report_limit(
+        out, DISCHARGE_LIMIT_MA, power.discharge_quarter_rate, power.discharge_volts, settings
     )
-    out[CHARGE_LIMIT_MA] = mul(power.charge_rate, settings.capacity_mah)
-    out[CHARGE_LIMIT_MW] = mul(mul(power.charge_rate, power.charge_volts >> 3), eight_cells_mah)
+    _report_limit(out, CHARGE_LIMIT_MA, power.charge_quarter_rate, power.charge_volts, settings)
 
 
 @hot

@@ -7,19 +7,20 @@ from bms_core.estimator import SLOW_ERROR, Estimate
 from bms_core.fixed import ONE, clamp, div, hot, mul, product
 from bms_core.kalman import Kalman
 from bms_core.model import Circuit
+from bms_core.protection import charge_limit, discharge_limit
 from bms_core.sampling import Sample, Step
 from bms_core.tables import Settings
 
 PULSES_PER_HOUR = 360
-TAPER_MC = 4096  # a limit fades out over the last 4 °C
-RESISTANCE_MARGIN = ONE // 4  # with half its doubt added, so that a limit errs on the safe side
+TAPER_MC = 4096  # A limit fades out over the last 4 °C. Tuned.
+RESISTANCE_MARGIN = ONE // 4  # With half its doubt added, so that a limit errs low. Tuned.
 
 
 class Power:
     def __init__(self) -> None:
-        self.discharge_rate = 0
+        self.discharge_quarter_rate = 0
         self.discharge_volts = 0  # at the end of that pulse
-        self.charge_rate = 0
+        self.charge_quarter_rate = 0
         self.charge_volts = 0
         self.stale_ms = 0
 
@@ -28,7 +29,7 @@ class Power:
 def _largest_rate(
     circuit: Circuit, settings: Settings, headroom: int, linear: int, ceiling: int
 ) -> int:
-    """The rate whose drop fills the headroom, with the saturation curve bounded by two lines."""
+    """The quarter rate whose drop fills the headroom. Two lines bound the saturation curve."""
     if headroom <= 0:
         return 0
     resistance = linear + min(circuit.r_saturating, 8 * ONE)
@@ -37,7 +38,7 @@ def _largest_rate(
         resistance = linear + product(circuit.r_saturating, settings.tangent_slope)
     resistance = min(resistance, 12 * ONE)
     resistance += mul(resistance, RESISTANCE_MARGIN + (circuit.resistance_doubt >> 1))
-    return min(div(headroom, resistance + 1), ceiling)
+    return min(div(headroom >> 2, resistance + 1), ceiling)
 
 
 @hot
@@ -76,11 +77,11 @@ def limit_power(
     )
     linear = min(circuit.r0, 8 * ONE) + pairs
     ceiling = _faded(
-        settings.max_discharge_rate,
+        discharge_limit(settings),
         min(cool_mc, sample.temperature_mc - settings.min_mc + TAPER_MC),
     )
-    power.discharge_rate = _largest_rate(circuit, settings, headroom, linear, ceiling)
-    drop = product(linear, power.discharge_rate)
+    power.discharge_quarter_rate = _largest_rate(circuit, settings, headroom, linear, ceiling)
+    drop = product(linear, power.discharge_quarter_rate) << 2
     power.discharge_volts = clamp(free_volts - drop, settings.min_volts, settings.max_volts)
 
     free_volts = quick_volts + max(recovery, 0)
@@ -89,8 +90,8 @@ def limit_power(
     headroom = clamp(highest_volts - free_volts - sample.highest_volts + sample.volts, 0, 4 * ONE)
     linear = min(circuit.r0_charge, 8 * ONE) + pairs
     ceiling = _faded(
-        settings.max_charge_rate, min(cool_mc, sample.temperature_mc - settings.min_charge_mc)
+        charge_limit(settings), min(cool_mc, sample.temperature_mc - settings.min_charge_mc)
     )
-    power.charge_rate = _largest_rate(circuit, settings, headroom, linear, ceiling)
-    rise = product(linear, power.charge_rate)
+    power.charge_quarter_rate = _largest_rate(circuit, settings, headroom, linear, ceiling)
+    rise = product(linear, power.charge_quarter_rate) << 2
     power.charge_volts = clamp(free_volts + rise, settings.min_volts, settings.max_volts)

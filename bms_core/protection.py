@@ -32,6 +32,17 @@ class Protection:
 
 
 @hot
+def discharge_limit(settings: Settings) -> int:
+    """The cell's own, as a quarter rate."""
+    return (settings.max_discharge_rate >> 2) + settings.more_discharge_quarter_rate
+
+
+@hot
+def charge_limit(settings: Settings) -> int:
+    return (settings.max_charge_rate >> 2) + settings.more_charge_quarter_rate
+
+
+@hot
 def _exceeded_limits(sample: Sample, settings: Settings, flags: int) -> int:
     """The limits that this sample is past. Those that are flagged count as tighter."""
     passed = SENSOR_FAULT if sample.is_faulty else 0
@@ -44,11 +55,11 @@ def _exceeded_limits(sample: Sample, settings: Settings, flags: int) -> int:
             passed |= UNDER_VOLTAGE
     else:
         passed |= flags & (OVER_VOLTAGE | UNDER_VOLTAGE)
-    if sample.rate > (settings.max_discharge_rate >> 4) * (
-        15 if flags & OVER_DISCHARGE_CURRENT else 17
-    ):
+    sixteenths = 15 if flags & OVER_DISCHARGE_CURRENT else 17
+    if sample.quarter_rate > (discharge_limit(settings) >> 4) * sixteenths:
         passed |= OVER_DISCHARGE_CURRENT
-    if -sample.rate > (settings.max_charge_rate >> 4) * (15 if flags & OVER_CHARGE_CURRENT else 17):
+    sixteenths = 15 if flags & OVER_CHARGE_CURRENT else 17
+    if -sample.quarter_rate > (charge_limit(settings) >> 4) * sixteenths:
         passed |= OVER_CHARGE_CURRENT
     if sample.temperature_mc > settings.max_mc - (
         TEMPERATURE_HYSTERESIS_MC if flags & OVER_TEMPERATURE else 0

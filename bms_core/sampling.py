@@ -5,23 +5,32 @@ does the last good current, for 2 s. A bad voltage skips the update. Good readin
 in one cell's units and averaged:  step = sum(reading * dt) / sum(dt),  over about a second.
 """
 
-from bms_core.fixed import LARGEST, MILLI, ONE, clamp, div, hot, mul, product, relaxed, sqrt
-from bms_core.model import Circuit
+from bms_core.fixed import (
+    LARGEST,
+    MILLI,
+    ONE,
+    clamp,
+    div,
+    hot,
+    mul,
+    product,
+    relaxed,
+    shifted,
+    sqrt,
+)
 from bms_core.tables import Settings
 
-# The model is fitted to one-second means, so faster samples are averaged up to about that.
-SHORTEST_STEP_MS = 950
-LONGEST_MEAN_MS = 2000
-LONGEST_STEP_MS = 86_400_000  # a day, so that hours stay within Q24
-LONGEST_FINE_MS = 400_000  # whose Q32 hours still fit
-HOURS_PER_MS = 78_187_494  # Q48, so that mul() by it turns ms into Q24 hours
-FASTEST_MM_S = 200_000  # 720 km/h
-COLDEST_DC = -600  # the range of a usual thermistor; beyond it, one is open or shorted
-HOTTEST_DC = 1250
-MEANS = 4  # rate, volts, temperature and speed
-LARGEST_LEAP_MC = 15_000  # of the temperature, between two readings
-SMALLEST_SPIKE_RATE = 2 * ONE  # a smaller spike miscounts too little to matter
-SMALLEST_SPIKE_VOLTS = 250 * MILLI  # a drop this large could not go unseen
+SHORTEST_STEP_MS = 950  # The model is fitted to means of a second. Physical.
+LONGEST_MEAN_MS = 2000  # Range.
+LONGEST_STEP_MS = 86_400_000  # A day, so that hours stay within Q24. Range.
+LONGEST_FINE_MS = 400_000  # Whose Q32 hours still fit. Range.
+HOURS_PER_MS = 78_187_494  # Q48, so that mul() by it turns ms into Q24 hours. Physical.
+FASTEST_MM_S = 200_000  # 720 km/h. Range.
+COLDEST_DC = -600  # Beyond these, a usual thermistor is open or shorted. Physical.
+HOTTEST_DC = 1250  # Physical.
+MEANS = 4  # Current, volts, temperature and speed. Range.
+LARGEST_LEAP_MC = 15_000  # Of the temperature, between two readings. Physical.
+SMALLEST_SPIKE_VOLTS = 20 * MILLI  # A drop this large could not go unseen. Tuned.
 
 
 class Reading:
@@ -40,7 +49,8 @@ class Sample:
     """The last reading. Where it cannot be true, the one before stands in."""
 
     def __init__(self) -> None:
-        self.rate = 0
+        self.quarter_rate = 0  # the current in units of 4C, which hold up to 128C
+        self.rate = 0  # and in C, held within the 32C of Q24
         self.volts = 0
         self.raw_volts = 0  # whether or not it can be true
         self.temperature_mc = 25_000
@@ -57,29 +67,36 @@ class Step:
     """The mean of the samples in one step of the filter, and what follows from its length."""
 
     def __init__(self) -> None:
+        self.quarter_rate = 0
         self.rate = 0
+        self.rate_change = 0  # its size, since the step before
         self.volts = 0
         self.temperature_mc = 0
         self.speed_mm_s = 0
         self.has_volts = 0
-        self.is_spike = 0
+        self.spike = 0  # the quarter rate that this step has not counted, until it proves real
+        self.owed_quarter_rate = 0  # to count in this step, for a spike that proved real
         self.dt_ms = 0
         self.hours = 0
         self.fine_hours = 0  # Q32, up to LONGEST_FINE_MS
-        self.root_days = 0
         self.fast_share = 0  # how much of its way each pair goes
         self.middle_share = 0
         self.slow_share = 0
         self.depletion_share = 0
         self.slow_spread = 0  # sqrt(1 - kept^2): how much of its error is new
         self.eighth_inflation = 0  # 1/8 of the factor on the noise; see set_length
-        self.last_rate = 0
+        self.last_quarter_rate = 0
         self.last_volts = 0
         self.pending_ms = 0
         self.lacks_volts = 0
         self.reading = [0] * MEANS
         self.high_sum = [0] * MEANS  # of reading * ms, split at bit 10 to stay exact
         self.low_sum = [0] * MEANS
+
+
+@hot
+def rate_of(quarter_rate: int) -> int:
+    return clamp(quarter_rate, -(LARGEST >> 2), LARGEST >> 2) << 2
 
 
 @hot
@@ -91,17 +108,18 @@ def is_possible(settings: Settings, volts: int) -> int:
 def validate_reading(sample: Sample, settings: Settings, raw: Reading, dt_ms: int) -> None:
     sample.is_faulty = 0
     sample.speed_mm_s = abs(clamp(raw.speed_mm_s, -FASTEST_MM_S, FASTEST_MM_S))
-    if abs(raw.current_ma) < 32 * settings.capacity_mah and abs(raw.current_ua) < 1000:
-        scaled = raw.current_ma << settings.current_shift
+    if abs(raw.current_ma) >> 7 < settings.capacity_mah and abs(raw.current_ua) < 1000:
+        current = shifted(raw.current_ma, settings.current_shift - 2)
         if raw.current_ua:
-            scaled += (raw.current_ua << settings.current_shift) // 1000
-        sample.rate = clamp(mul(scaled, settings.rate_per_ma), -LARGEST, LARGEST)
+            current += shifted(raw.current_ua, settings.current_shift - 2) // 1000
+        sample.quarter_rate = clamp(mul(current, settings.rate_per_ma), -LARGEST, LARGEST)
         sample.rate_age_ms = 0
     else:
         sample.is_faulty = 1
         sample.rate_age_ms = min(sample.rate_age_ms + dt_ms, LONGEST_STEP_MS)
         if sample.rate_age_ms > LONGEST_MEAN_MS:
-            sample.rate = 0
+            sample.quarter_rate = 0
+    sample.rate = rate_of(sample.quarter_rate)
     raw.current_ua = 0
 
     volts = mul(
@@ -136,7 +154,7 @@ def accumulate_sample(step: Step, sample: Sample, dt_ms: int) -> int:
     """Add a sample. Returns the length of the step that it completes, or else 0."""
     if not sample.has_volts:
         step.lacks_volts = 1
-    step.reading[0] = sample.rate
+    step.reading[0] = sample.quarter_rate
     step.reading[1] = sample.volts
     step.reading[2] = sample.temperature_mc
     step.reading[3] = sample.speed_mm_s
@@ -163,7 +181,8 @@ def finish_step(step: Step) -> None:
             step.reading[index] = (high << 10) + low // ms
             step.high_sum[index] = 0
             step.low_sum[index] = 0
-    step.rate = step.reading[0]
+    step.quarter_rate = step.reading[0]
+    step.rate = rate_of(step.quarter_rate)
     step.volts = step.reading[1]
     step.temperature_mc = step.reading[2]
     step.speed_mm_s = step.reading[3]
@@ -173,22 +192,32 @@ def finish_step(step: Step) -> None:
 
 
 @hot
-def reject_spike(step: Step, circuit: Circuit) -> None:
-    """A leap of current that the voltage does not feel is not real, unless it lasts."""
-    was_spike = step.is_spike
-    step.is_spike = 0
-    leap = abs(step.rate) - abs(step.last_rate)
-    if (
-        leap > SMALLEST_SPIKE_RATE
-        and step.has_volts
-        and step.dt_ms <= LONGEST_MEAN_MS
-        and not was_spike
-    ):
-        expected = product(circuit.r0, leap)
-        if expected > SMALLEST_SPIKE_VOLTS and abs(step.volts - step.last_volts) < expected >> 3:
-            step.rate = step.last_rate
-            step.is_spike = 1
-    step.last_rate = step.rate
+def reject_spike(step: Step, resistance: int) -> None:
+    """A leap of current that the voltage does not answer is held back for one step.
+
+    It is counted after all if it lasts, or if the voltage answers late.
+    """
+    leap = step.quarter_rate - step.last_quarter_rate
+    response = abs(step.volts - step.last_volts)
+    held = step.spike
+    step.spike = 0
+    step.owed_quarter_rate = 0
+    if held:
+        if abs(leap) > abs(held) >> 1 or response > product(resistance, abs(held)) >> 1:
+            step.owed_quarter_rate = held
+    elif step.has_volts and step.dt_ms <= LONGEST_MEAN_MS:
+        leap = clamp(leap, -LARGEST, LARGEST)
+        quarter_drop = product(resistance, abs(leap))
+        if (
+            abs(step.quarter_rate) > 2 * abs(step.last_quarter_rate)
+            and quarter_drop > SMALLEST_SPIKE_VOLTS >> 2
+            and response < quarter_drop >> 1
+        ):
+            step.spike = leap
+            step.quarter_rate = step.last_quarter_rate
+            step.rate = rate_of(step.quarter_rate)
+    step.rate_change = rate_of(abs(step.quarter_rate - step.last_quarter_rate))
+    step.last_quarter_rate = step.quarter_rate
     step.last_volts = step.volts
 
 
@@ -197,7 +226,6 @@ def set_length(step: Step, settings: Settings, dt_ms: int) -> None:
     step.dt_ms = dt_ms
     step.hours = mul(dt_ms, HOURS_PER_MS)
     step.fine_hours = mul(min(dt_ms, LONGEST_FINE_MS) << 8, HOURS_PER_MS)
-    step.root_days = sqrt(step.hours // 24)
     step.fast_share = relaxed(div(dt_ms, settings.fast_tau_ms))
     step.middle_share = relaxed(div(dt_ms, settings.middle_tau_ms))
     step.slow_share = relaxed(div(dt_ms, settings.slow_tau_ms))

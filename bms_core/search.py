@@ -1,14 +1,11 @@
-"""The SOC from one voltage, at rest or under load, and a test of a saved SOC against it.
+"""The SOC from one voltage, at rest or under load.
 
 Bisection solves  V(SOC, current) = measured volts,  with the RC pairs partly charged by this load.
-A saved SOC is contradicted if  |innovation| > 2 * sigma + SMALLEST_DISAGREEMENT.
 """
 
-from bms_core.consistency import SMALLEST_DISAGREEMENT, is_too_high_for_empty, voltage_sigma
 from bms_core.estimator import (
     BIAS,
     DROP_ERROR,
-    ONE_SIGMA,
     SLOW_ERROR,
     SOC,
     UNKNOWN_SOC_SIGMA,
@@ -18,21 +15,19 @@ from bms_core.estimator import (
     set_measurement_noise,
     update_from_voltage,
 )
-from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, clamp, div, hot, mul, product, relaxed
-from bms_core.kalman import Kalman, add_process_noise, set_prior, sigma_of
+from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, clamp, hot, mul, product, relaxed
+from bms_core.kalman import ONE_SIGMA, Kalman, set_prior
 from bms_core.model import Circuit, instant_drop, lasting_drop, look_up, look_up_doubt
 from bms_core.tables import Settings
 
 if TYPE_CHECKING:
     from bms_core.tables import Words
 
-BISECTIONS = 7  # to within half a point, which the first update then refines
-CHARGER_RATE = ONE // 8  # a charger lifts any cell to a full one's voltage
-FULL_WITHIN = 28 * MILLI  # a full cell relaxes this far
-UNKNOWN_PAST_RATE = 5 * ONE // 4  # one sigma of the load before the start, beyond the present one
-FIRST_EIGHTH_INFLATION = 3 * ONE // 16  # one voltage alone counts almost in full
-FLAT_SLOPE_FLOOR = ONE // 4  # so that a flat curve does not turn a few mV into any SOC
-RATE_PER_LEAST_SOC = 24  # under load, the first guess is at least 4 points for each C
+BISECTIONS = 7  # To within half a point, which the first update then refines. Range.
+CHARGER_RATE = ONE // 8  # A charger lifts any cell to a full one's voltage. Physical.
+FULL_WITHIN = 28 * MILLI  # A full cell relaxes this far. Physical.
+UNKNOWN_PAST_RATE = 5 * ONE // 4  # One sigma of the load before the start. Tuned.
+FIRST_EIGHTH_INFLATION = 3 * ONE // 16  # One voltage alone counts almost in full. Tuned.
 
 
 @hot
@@ -76,6 +71,8 @@ def assume_unknown_history(
     )
     estimate.middle_doubt = min(middle, ONE // 4)
     estimate.lagged_drop = 0
+    estimate.is_parked = 0
+    estimate.load_swing = 0
     set_prior(kalman, SLOW_ERROR, 0, min(slow + (3 * circuit.half_gap >> 2) + MILLI, ONE // 2))
     set_prior(kalman, BIAS, 0, ONE_SIGMA)
     set_prior(kalman, DROP_ERROR, 0, ONE_SIGMA)
@@ -109,8 +106,6 @@ def initialise_from_voltage(
                 soc -= ONE >> halvings
             else:
                 soc += ONE >> halvings
-        # Near empty the curve is so steep that the filter would never doubt a wrong guess there.
-        soc = max(soc, min(abs(estimate.rate), 2 * ONE) // RATE_PER_LEAST_SOC)
     assume_unknown_history(estimate, kalman, circuit, settings, words, soc)
     set_prior(kalman, SOC, soc, sigma)
     clamp_states(estimate, kalman)
@@ -121,26 +116,3 @@ def initialise_from_voltage(
     look_up(circuit, settings, words, kalman.mean[SOC], estimate.surface_lead, estimate.resistance)
     compute_innovation(estimate, kalman, circuit, settings, words, volts)
     return is_full
-
-
-@hot
-def contradicts(
-    estimate: Estimate, kalman: Kalman, circuit: Circuit, settings: Settings, words: "Words"
-) -> int:
-    """Whether the voltage that was just compared rules the SOC out."""
-    if is_too_high_for_empty(estimate, kalman, circuit, settings, words):
-        return 1
-    sigma = voltage_sigma(estimate) + sigma_of(kalman, SLOW_ERROR)
-    sigma += product(estimate.slope, estimate.soc_sigma)
-    return 1 if abs(estimate.innovation) > 2 * sigma + SMALLEST_DISAGREEMENT else 0
-
-
-@hot
-def inflate_by_innovation(estimate: Estimate, kalman: Kalman) -> None:
-    """The pack may have been used unseen, so its sigma grows with the square of the miss."""
-    sigma = voltage_sigma(estimate) + sigma_of(kalman, SLOW_ERROR)
-    usual = SMALLEST_DISAGREEMENT + max(estimate.noise - estimate.middle_doubt, 0)
-    miss = clamp(abs(estimate.innovation) - usual, 0, ONE)
-    doubt = div(product(div(miss, 2 * sigma + 1), miss), max(estimate.slope, FLAT_SLOPE_FLOOR))
-    add_process_noise(kalman, SOC, ONE, min(doubt, UNKNOWN_SOC_SIGMA))
-    clamp_states(estimate, kalman)

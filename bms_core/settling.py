@@ -6,9 +6,10 @@ The slow pair still holds the load from before the start, which is guessed from 
     slow rate = mean rate * (1 - exp(-(hours that it took from full) / tau))
 """
 
-from bms_core.estimator import LARGEST_LASTING_RATE, OFFSET, SLOW_ERROR, SOC, Estimate, clamp_states
-from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, clamp, div, hot, mul, relaxed, sqrt
-from bms_core.kalman import Kalman, set_prior, update_directly
+from bms_core.estimator import LARGEST_LASTING_RATE, SLOW_ERROR, SOC, Estimate, clamp_states
+from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, clamp, div, hot, mul, relaxed, root_sum, sqrt
+from bms_core.kalman import Kalman, update_directly
+from bms_core.learning import Learning, move_offset
 from bms_core.model import Circuit, lasting_drop
 from bms_core.sampling import Step
 from bms_core.tables import Settings
@@ -16,19 +17,19 @@ from bms_core.tables import Settings
 if TYPE_CHECKING:
     from bms_core.tables import Words
 
-SHORTEST_QUIET_MS = 5000  # enough samples to average the sensor's noise
-LONGEST_QUIET_MS = 600_000  # a reading that lasts longer may as well be a real load
-FIRST_HISTORY_MS = 30_000  # the past is guessed anew each time that the age doubles
-LAST_HISTORY_MS = 960_000  # by when the pair has forgotten most of it
-HISTORY_GUIDE_MS = 7500  # a load that has been seen for this long gives the past within 100 %
-LARGEST_STANDBY_RATE = ONE // 32  # a larger load would move the voltage
-VEHICLE_STANDBY_RATE = ONE // 20  # the most that its electronics draw
-HIDDEN_STANDBY_RATE = 6 * MILLI  # an offset of the other sign may hide one
-STEADY_RATE = 15 * MILLI  # the noise of a cheap sensor
-NO_RATE = ONE // 2000  # a reading this small is a true zero
-FLAT_VOLTS = 5 * MILLI // 2  # a resting voltage wanders this far
-FLAT_VOLTS_PER_S = MILLI // 10  # and relaxes this fast, for the first 10 s
-LEAST_PAST_RATE = ONE // 20  # a lighter load leaves nothing in the slow pair, however long it ran
+SHORTEST_QUIET_MS = 5000  # Enough samples to average the sensor's noise. Physical.
+LONGEST_QUIET_MS = 600_000  # A reading that lasts longer may as well be a real load. Tuned.
+FIRST_HISTORY_MS = 30_000  # The past is guessed anew each time that the age doubles. Tuned.
+LAST_HISTORY_MS = 960_000  # By when the pair has forgotten most of it. Tuned.
+HISTORY_GUIDE_MS = 7500  # A load that has been seen so long gives the past within 100 %. Tuned.
+LARGEST_STANDBY_RATE = ONE // 32  # A larger load would move the voltage. Physical.
+VEHICLE_STANDBY_RATE = ONE // 20  # The most that its electronics draw. Physical.
+HIDDEN_STANDBY_RATE = 6 * MILLI  # An offset of the other sign may hide one. Tuned.
+STEADY_RATE = 15 * MILLI  # The noise of a cheap sensor. Physical.
+NO_RATE = ONE // 2000  # A reading this small is a true zero. Tuned.
+FLAT_VOLTS = 5 * MILLI // 2  # A resting voltage wanders this far. Physical.
+FLAT_VOLTS_PER_S = MILLI // 10  # And relaxes this fast, for the first 10 s. Physical.
+LEAST_PAST_RATE = ONE // 20  # A lighter load leaves nothing in the slow pair. Tuned.
 
 
 class Settling:
@@ -62,20 +63,18 @@ def settle(
     settling: Settling,
     estimate: Estimate,
     kalman: Kalman,
+    learning: Learning,
     circuit: Circuit,
     step: Step,
     settings: Settings,
     words: "Words",
 ) -> None:
     """Follow one of the first steps."""
-    has_updated = 0
     if settling.is_quiet and _was_at_rest(settling, step, settings):
-        _zero_the_sensor(settling, kalman)
-        has_updated = 1
-        if settling.history_ms:
-            settling.history_ms = 0
-            estimate.middle_doubt = 0
-            _assume_slow_rate(estimate, kalman, circuit, settings, words, 0, 0)
+        _zero_the_sensor(settling, kalman, learning)
+        settling.history_ms = 0
+        estimate.middle_doubt = 0
+        _assume_slow_rate(estimate, kalman, circuit, settings, words, 0, 0)
     rate = clamp(step.rate, -LARGEST_LASTING_RATE, LARGEST_LASTING_RATE)
     settling.age_ms += step.dt_ms
     settling.steps += 1
@@ -84,44 +83,50 @@ def settle(
     settling.slow_progress += mul(ONE - settling.slow_progress, step.slow_share)
     if settling.history_ms and settling.age_ms >= settling.history_ms:
         if settling.age_ms < 2 * settling.history_ms and not settling.is_quiet:
-            _infer_history(settling, estimate, kalman, circuit, settings, words)
-            has_updated = 1
+            _infer_history(settling, estimate, kalman, learning, circuit, settings, words)
         settling.history_ms = (
             2 * settling.history_ms if settling.history_ms < LAST_HISTORY_MS else 0
         )
-    if has_updated:
-        clamp_states(estimate, kalman)
+    clamp_states(estimate, kalman)
 
 
 @hot
 def _was_at_rest(settling: Settling, step: Step, settings: Settings) -> int:
     """Returns 1 when a small, steady reading ends, if the voltage stood still all the while."""
-    is_small = 1 if abs(settling.mean_rate) <= 9 * settings.offset_sigma >> 2 else 0
+    if abs(settling.mean_rate) > 9 * settings.offset_sigma >> 2:
+        settling.is_quiet = 0
+        return 0
     is_steady = step.has_volts if abs(step.rate - settling.mean_rate) <= STEADY_RATE else 0
-    if is_small and is_steady and settling.age_ms < LONGEST_QUIET_MS:
+    if is_steady and settling.age_ms < LONGEST_QUIET_MS:
         settling.drift = abs(step.volts - settling.first_volts)
         return 0
     settling.is_quiet = 0
     if is_steady and abs(settling.mean_rate) > NO_RATE:  # it may as well be a real load
         return 0
     flat_volts = FLAT_VOLTS + min(settling.age_ms, 10_000) * FLAT_VOLTS_PER_S // 1000
-    return is_small if settling.drift < flat_volts and settling.age_ms >= SHORTEST_QUIET_MS else 0
+    return 1 if settling.drift < flat_volts and settling.age_ms >= SHORTEST_QUIET_MS else 0
 
 
 @hot
-def _zero_the_sensor(settling: Settling, kalman: Kalman) -> None:
+def _zero_the_sensor(settling: Settling, kalman: Kalman, learning: Learning) -> None:
     """The reading was the offset, plus a standby load too small to move the voltage."""
     standby = clamp(settling.mean_rate, 0, LARGEST_STANDBY_RATE) >> 2
-    offset = 0 if abs(settling.mean_rate) < NO_RATE else settling.mean_rate - standby
-    update_directly(kalman, OFFSET, offset, MILLI + min(abs(offset), HIDDEN_STANDBY_RATE) + standby)
+    offset = settling.mean_rate - standby
+    sigma = MILLI + min(abs(offset), HIDDEN_STANDBY_RATE) + standby
+    # A sensor that is plainly out may be far out.
+    before = max(learning.offset_sigma, 2 * abs(offset - learning.offset))
+    kept = div(sigma, root_sum(sigma, before))
+    change = mul(offset - learning.offset, ONE - mul(kept, kept))
+    move_offset(learning, kalman, change, mul(before, kept))
     settling.zeroed_rate = settling.mean_rate
 
 
 @hot
-def drive_off(settling: Settling, kalman: Kalman) -> None:
+def drive_off(settling: Settling, learning: Learning) -> None:
     """A vehicle that then moves was switched on, so that reading was its own standby load."""
     standby = min(settling.zeroed_rate, VEHICLE_STANDBY_RATE)
-    set_prior(kalman, OFFSET, settling.zeroed_rate - standby, HIDDEN_STANDBY_RATE + (standby >> 2))
+    learning.offset = settling.zeroed_rate - standby
+    learning.offset_sigma = HIDDEN_STANDBY_RATE + (standby >> 2)
     settling.zeroed_rate = 0
 
 
@@ -130,12 +135,13 @@ def _infer_history(
     settling: Settling,
     estimate: Estimate,
     kalman: Kalman,
+    learning: Learning,
     circuit: Circuit,
     settings: Settings,
     words: "Words",
 ) -> None:
     """Suppose that the load since the start also brought the cell from full, or from empty."""
-    load = clamp(settling.mean_rate - kalman.mean[OFFSET], -8 * ONE, 8 * ONE)
+    load = clamp(settling.mean_rate - learning.offset, -8 * ONE, 8 * ONE)
     moved = ONE - kalman.mean[SOC] if load > 0 else kalman.mean[SOC] >> 1
     hours = div(moved, max(abs(load), LEAST_PAST_RATE))
     share = relaxed(div(hours, div(settings.slow_tau_ms, 3_600_000)))

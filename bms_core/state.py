@@ -2,13 +2,18 @@
 
 from bms_core.cells import Cells
 from bms_core.consistency import Consistency
+from bms_core.counting import Interval
 from bms_core.cruise import Cruise
 from bms_core.display import Display
 from bms_core.ends import Ends
 from bms_core.energy import Reserve
 from bms_core.estimator import Estimate
+from bms_core.fixed import ONE
 from bms_core.health import Health
 from bms_core.kalman import Kalman
+from bms_core.known_soc import MeanVoltage
+from bms_core.learning import Learning
+from bms_core.lifetime import Lifetime
 from bms_core.load import Load
 from bms_core.mismatch import Mismatch
 from bms_core.model import Circuit
@@ -19,6 +24,16 @@ from bms_core.sampling import Reading, Sample, Step
 from bms_core.settling import Settling
 from bms_core.tables import Settings
 from bms_core.travel import Travel
+
+
+class TrustedHealth:
+    """The health as it was when the sensors were last seen to be sound."""
+
+    def __init__(self) -> None:
+        self.fade = 0
+        self.fade_sigma = 0
+        self.resistance = ONE
+        self.flowed_soc = 0  # since then, with no suspicion of a mismatch
 
 
 class State:
@@ -41,6 +56,11 @@ class State:
         self.consistency = Consistency()
         self.circuit = Circuit()
         self.health = Health()
+        self.interval = Interval()
+        self.mean_voltage = MeanVoltage()
+        self.learning = Learning()
+        self.trusted = TrustedHealth()
+        self.lifetime = Lifetime()
         self.mismatch = Mismatch()
         self.ends = Ends()
         self.display = Display()

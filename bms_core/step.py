@@ -2,40 +2,34 @@
 
 validate the sample, and update the protection flags      at every call
 predict -> innovation -> outlier gate -> update -> clamp  about once a second
+the count's errors -> mismatch -> capacity and offset     about once a minute
 cells -> full and empty -> energy and range -> power      after each step of the filter
 """
 
 from bms_core.cells import balance, update_cells, validate_cells
-from bms_core.consistency import (
-    check_innovation,
-    gate_outlier,
-    is_below_empty,
-    is_too_high_for_empty,
-)
+from bms_core.consistency import JUMP_PATIENCE_MS, gate_outlier, soc_miss, widen_if_contradicted
+from bms_core.counting import INTERVAL_HOURS, INTERVAL_SOC, add_to_interval
 from bms_core.cruise import learn_cruising
 from bms_core.display import update_display
-from bms_core.ends import detect_empty, detect_full, detect_knee
+from bms_core.ends import detect_empty, detect_full
 from bms_core.energy import energy_at, update_all_knots, update_next_knot
 from bms_core.estimator import (
-    FADE,
     LARGEST_LASTING_RATE,
-    OFFSET,
+    LARGEST_NOISE,
     SOC,
+    UNKNOWN_SOC_SIGMA,
     clamp_states,
     compute_innovation,
+    undo_overshoot,
     update_from_voltage,
 )
-from bms_core.fixed import ONE, TYPE_CHECKING, clamp, div, hot, mul, product
-from bms_core.health import learn_resistance
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul, product
+from bms_core.health import LOWEST_TEACHING_SOC, learn_resistance
+from bms_core.known_soc import follow_voltage
+from bms_core.learning import capacity_of
+from bms_core.lifetime import add_to_totals
 from bms_core.load import update_load, update_load_at_ends, warming_mc
-from bms_core.mismatch import (
-    LONGEST_WINDOW_MS,
-    MISMATCH,
-    MISMATCH_SOC_SIGMA,
-    check_count,
-    check_direction,
-    check_voltage,
-)
+from bms_core.mismatch import MISMATCH, check_voltage
 from bms_core.outputs import (
     CHARGE_LIMIT_MA,
     CHARGE_LIMIT_MW,
@@ -45,11 +39,13 @@ from bms_core.outputs import (
     SOC_MPCT,
     TIME_TO_EMPTY_S,
     TIME_TO_FULL_S,
+    report_capacity,
     report_cells,
     report_charge,
     report_energy,
     report_health,
     report_power,
+    report_totals,
 )
 from bms_core.power import limit_power
 from bms_core.prediction import predict
@@ -61,6 +57,7 @@ from bms_core.protection import (
     SENSOR_FAULT,
     UNDER_TEMPERATURE,
     UNDER_VOLTAGE,
+    discharge_limit,
     update_flags,
 )
 from bms_core.runtime import NEVER_S, seconds_to_fill, seconds_to_move, update_mean_load
@@ -77,6 +74,7 @@ from bms_core.settling import NO_RATE, drive_off, settle
 from bms_core.start import age_former_soc, restart_after_jump, start_filter
 from bms_core.state import State
 from bms_core.travel import expect_reach, learn_consumption, sure_offset
+from bms_core.upkeep import close_interval
 
 if TYPE_CHECKING:
     from bms_core.tables import Ints, Words
@@ -84,8 +82,9 @@ if TYPE_CHECKING:
 NO_DISCHARGE = UNDER_VOLTAGE | OVER_TEMPERATURE | UNDER_TEMPERATURE
 NO_CHARGE = OVER_VOLTAGE | OVER_TEMPERATURE | UNDER_TEMPERATURE | COLD_CHARGE
 NO_BALANCING = UNDER_VOLTAGE | OVER_TEMPERATURE | SENSOR_FAULT
-LONGEST_STALE_MS = 5000  # for which the power limits outlast a broken sensor
-CUTOFF_DOUBT_BITS = 3  # the SOC at which a peak will reach cut-off is known to 1/2^3 of itself
+LONGEST_STALE_MS = 5000  # For which the power limits outlast a broken sensor. Tuned.
+HEAVY_TAILS = 8 * ONE // 7  # Real errors pass 3 sigma more often than a Gaussian's do. Tuned.
+CUTOFF_DOUBT_BITS = 3  # The SOC at cut-off is known to 1/2^3 of itself. Tuned.
 
 
 @hot
@@ -121,11 +120,11 @@ def _take_first_voltage(state: State, words: "Words", dt_ms: int) -> None:
         expect_reach(state.travel, state.settings.expected_reach)
     step = state.step
     accumulate_sample(step, state.sample, LONGEST_MEAN_MS)
-    step.last_rate = step.rate
+    step.last_quarter_rate = step.quarter_rate
     step.last_volts = step.volts
     if state.has_history:
         set_length(step, state.settings, dt_ms)
-        state.travel.offset = sure_offset(state.kalman.mean[OFFSET])
+        state.travel.offset = sure_offset(state.learning.offset)
     start_filter(state, words)
     state.load.last_mc = step.temperature_mc
     _guess_the_first_peak(state, words)
@@ -135,7 +134,7 @@ def _take_first_voltage(state: State, words: "Words", dt_ms: int) -> None:
 def _guess_the_first_peak(state: State, words: "Words") -> None:
     """A guess may cost a quarter of the charge that is left, so in the cold it is a lighter one."""
     load = state.load
-    load.first_peak = min(load.first_peak, state.settings.max_discharge_rate)
+    load.first_peak = min(load.first_peak >> 2, discharge_limit(state.settings)) << 2
     is_too_heavy = 1
     while is_too_heavy:
         load.peak = max(load.peak if state.has_history else load.typical, load.first_peak)
@@ -165,32 +164,44 @@ def _run_filter(state: State, words: "Words", dt_ms: int) -> None:
     step = state.step
     if dt_ms != step.dt_ms:
         set_length(step, state.settings, dt_ms)
-    reject_spike(step, state.circuit)
-    predict(estimate, kalman, state.circuit, step, state.settings, words)
+    reject_spike(step, min(state.circuit.r0, ONE) + min(state.circuit.r_saturating >> 2, ONE))
+    predict(estimate, kalman, state.learning, state.circuit, step, state.settings, words)
     check = state.consistency
     check.is_outlier = 0
     if step.has_volts:
         compute_innovation(estimate, kalman, state.circuit, state.settings, words, step.volts)
-        is_ruled_out = is_too_high_for_empty(estimate, kalman, state.circuit, state.settings, words)
-        gate_outlier(check, estimate, dt_ms, 1 if state.saved_soc >= 0 else 0, is_ruled_out)
-        check_direction(state.mismatch, estimate, step)
-    if step.has_volts and not check.is_outlier and not is_below_empty(estimate, kalman):
-        check_innovation(check, estimate, kalman, dt_ms)
+        gate_outlier(check, estimate, dt_ms, 1 if state.saved_soc >= 0 else 0)
+    is_usable = step.has_volts & (1 - check.is_outlier) if estimate.noise < LARGEST_NOISE else 0
+    if is_usable:
+        miss = soc_miss(estimate, kalman, state.circuit, state.settings, words)
+        soc = kalman.mean[SOC]
         update_from_voltage(estimate, kalman, step.eighth_inflation)
-        learn_resistance(state.health, estimate, state.circuit, kalman.mean[SOC], dt_ms)
+        undo_overshoot(estimate, kalman, state.circuit, state.settings, words, soc)
+        widen_if_contradicted(check, estimate, kalman, miss, dt_ms)
+        follow_voltage(state.mean_voltage, estimate, step)
     else:
-        state.health.has_last = 0
+        state.mean_voltage.drop_sigma = ONE
+    if is_usable and not state.mismatch.is_raised and kalman.mean[SOC] > LOWEST_TEACHING_SOC:
+        learn_resistance(state.health, estimate, state.circuit, step)
+    else:
+        state.health.steps_left = 0
     clamp_states(estimate, kalman)
-    if check.is_outlier and check.has_jumped:
+    if check.is_outlier and check.jump_ms >= JUMP_PATIENCE_MS:
         restart_after_jump(state, words)
-        state.mismatch.window_ms = LONGEST_WINDOW_MS
     elif state.settling.is_quiet or state.settling.history_ms:
-        settle(state.settling, estimate, kalman, state.circuit, step, state.settings, words)
+        settle(
+            state.settling,
+            estimate,
+            kalman,
+            state.learning,
+            state.circuit,
+            step,
+            state.settings,
+            words,
+        )
     if step.speed_mm_s and state.settling.zeroed_rate > NO_RATE:
-        drive_off(state.settling, kalman)
-    if state.saved_soc >= 0:
-        age_former_soc(state)
-    check_count(state.mismatch, estimate, kalman, state.circuit, step)
+        drive_off(state.settling, state.learning)
+    age_former_soc(state)
 
 
 @hot
@@ -224,20 +235,19 @@ def _update_charge(state: State, out: "Ints", words: "Words") -> None:
     ends = state.ends
     reserve = state.reserve
     if not state.consistency.is_outlier:
-        detect_full(ends, estimate, kalman, state.sample, state.settings, state.step.dt_ms)
-        detect_knee(
-            ends,
-            estimate,
-            kalman,
-            state.sample,
-            state.circuit,
-            state.settings,
-            words,
-            state.step.dt_ms,
+        known = state.learning.new
+        detect_full(
+            ends, estimate, kalman, state.learning, state.sample, state.settings, state.step.dt_ms
         )
         spare = kalman.mean[SOC] + state.cells.lowest_lead - reserve.cutoff_soc - ends.cutoff_error
-        detect_empty(ends, estimate, kalman, state.sample, state.settings, state.step.dt_ms, spare)
+        detect_empty(
+            ends, estimate, kalman, known, state.sample, state.settings, state.step.dt_ms, spare
+        )
         update_load_at_ends(state.load, estimate, ends, reserve.cutoff_soc - reserve.soc)
+    add_to_interval(state.interval, estimate, state.step)
+    if state.interval.hours > INTERVAL_HOURS or state.interval.flowed_soc > INTERVAL_SOC:
+        close_interval(state, words)
+        report_capacity(out, state.learning)
     soc = clamp(kalman.mean[SOC] + state.cells.lowest_lead, 0, ONE)
     reserve.soc = clamp(soc - ends.cutoff_error, 0, ONE)
     reserve.spare = 0 if ends.is_empty else max(reserve.soc - reserve.cutoff_soc, 0)
@@ -247,7 +257,8 @@ def _update_charge(state: State, out: "Ints", words: "Words") -> None:
         else clamp(state.settings.full_soc - kalman.mean[SOC] - state.cells.highest_lead, 0, ONE)
     )
     update_display(state.display, estimate, ends, state.step, reserve.spare, reserve.room)
-    sigma = max(estimate.soc_sigma, MISMATCH_SOC_SIGMA if state.mismatch.is_raised else 0)
+    sigma = clamp(mul(estimate.soc_sigma, HEAVY_TAILS), state.consistency.least_sigma, ONE // 2)
+    sigma = max(sigma, UNKNOWN_SOC_SIGMA * state.mismatch.is_raised)
     report_charge(out, state.display, ends, soc, sigma)
 
 
@@ -270,11 +281,13 @@ def _update_energy_and_range(state: State, out: "Ints", words: "Words") -> None:
     has_wheels = state.step.speed_mm_s | state.travel.distance
     if has_wheels and learn_consumption(state.travel, estimate, state.step):
         learn_cruising(state.cruise, state.step)
-    capacity = div(ONE, ONE + state.kalman.mean[FADE])
+    capacity = capacity_of(state.learning)
     energy = 0
     if reserve.spare:
         energy = mul(energy_at(reserve, words, reserve.soc), capacity)
-    report_health(out, estimate, state.kalman, settings, capacity)
+    report_health(out, estimate, state.learning, settings)
+    if add_to_totals(state.lifetime, estimate.used_soc, state.step.volts, capacity, settings):
+        report_totals(out, state.lifetime, settings)
     cutoff_sigma = reserve.cutoff_soc >> CUTOFF_DOUBT_BITS
     report_energy(out, state.travel, settings, energy, estimate.soc_sigma + cutoff_sigma)
     _update_times(state, out, capacity)
@@ -315,16 +328,16 @@ def _update_power_limits(state: State, out: "Ints") -> None:
     elif power.stale_ms < LONGEST_STALE_MS:
         power.stale_ms += state.step.dt_ms
     else:
-        power.discharge_rate = 0
-        power.charge_rate = 0
+        power.discharge_quarter_rate = 0
+        power.charge_quarter_rate = 0
     report_power(out, power, state.settings)
 
 
 @hot
 def _raise_flags(state: State, out: "Ints") -> None:
     flags = state.protection.flags
-    flags |= MISMATCH if state.mismatch.is_raised else 0
-    out[FLAGS] = flags | (OUTLIER if state.consistency.is_outlier | state.step.is_spike else 0)
+    flags |= MISMATCH * state.mismatch.is_raised
+    out[FLAGS] = flags | (OUTLIER if state.consistency.is_outlier | state.step.spike else 0)
     if flags & NO_DISCHARGE:
         out[DISCHARGE_LIMIT_MA] = 0
         out[DISCHARGE_LIMIT_MW] = 0

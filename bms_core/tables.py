@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     Words = array[int]  # of type "H"
 
 IMAGE_MAGIC = b"CGTB"
-IMAGE_VERSION = 2
+IMAGE_VERSION = 3
 IMAGE_HEADER = "<4sHHH4s"  # magic, version, how many settings, how many words, hash
 IMAGE_HEADER_BYTES = 14
 
@@ -32,6 +32,8 @@ DIP_DERATES = 2
 
 # Version 1 has fewer settings and no doubt, which is then inferred from its noise.
 V1_SETTINGS = 38
+V2_SETTINGS = 48
+USUAL_VOLTAGE_GAIN_SIGMA = ONE // 200  # of a plain divider of 1 % resistors, and an ADC
 V1_LOAD_SHARE = 18  # places among the settings
 V1_BIAS_VOLTS = 20
 V1_MAX_VOLTS = 23
@@ -94,6 +96,10 @@ class Settings:
         self.on_dip = next(values)
         self.cell_tag = next(values)  # the same for one cell and layout, whatever its limits
         self.v1_tag = next(values)  # for the saved states of these tables in version 1
+        self.voltage_gain_sigma = next(values)  # how far off the voltage may read, as a share
+        # Version 2 held a current limit to 30C and to 1 MW. These are the rest, in units of 4C.
+        self.more_discharge_quarter_rate = next(values)
+        self.more_charge_quarter_rate = next(values)
 
 
 def unpack_image(image: bytes) -> "tuple[Settings, Words, bytes]":
@@ -110,6 +116,8 @@ def unpack_image(image: bytes) -> "tuple[Settings, Words, bytes]":
     entries = array("H", image[first_word:-2])
     if version == 1:
         _upgrade(values, entries, table_hash)
+    if version < 3:
+        values.extend(array("i", [USUAL_VOLTAGE_GAIN_SIGMA, 0, 0]))
     return Settings(iter(values)), entries, table_hash
 
 

@@ -77,6 +77,17 @@ def expect_reach(travel: Travel, reach: int) -> None:
 
 
 @hot
+def forget_consumption(travel: Travel, expected_reach: int) -> None:
+    expect_reach(travel, expected_reach)
+    travel.hours = 0
+    travel.flow = 0
+    travel.hourly_energy = 0
+    travel.standing_power = 0
+    travel.has_stood = 0
+    travel.spread = USUAL_SPREAD
+
+
+@hot
 def learn_consumption(travel: Travel, estimate: Estimate, step: Step) -> int:
     """Returns 1 if the vehicle moved, at a speed that can be believed."""
     offset = sure_offset(step.rate - estimate.rate)

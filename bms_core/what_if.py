@@ -5,8 +5,9 @@ run time = energy under that load / its power,   range = run time * speed
 
 from bms_core.cruise import cruising_power
 from bms_core.energy import energy_at, update_all_knots
-from bms_core.estimator import FADE, LARGEST_LASTING_RATE
+from bms_core.estimator import LARGEST_LASTING_RATE
 from bms_core.fixed import LARGEST, ONE, TYPE_CHECKING, clamp, div, hot, mul
+from bms_core.learning import capacity_of
 from bms_core.runtime import seconds_to_move
 from bms_core.sampling import FASTEST_MM_S
 from bms_core.state import State
@@ -26,7 +27,7 @@ def answer(state: State, words: "Words", question: int, supposed: int) -> int:
     """`supposed` is the question's current in mA, power in mW or speed in mm/s."""
     settings = state.settings
     supposed = clamp(supposed, 0, LARGEST)
-    capacity = div(ONE, ONE + state.kalman.mean[FADE])
+    capacity = capacity_of(state.learning)
     if question == CHARGE_AT_CURRENT:
         rate = div(supposed, settings.capacity_mah)
         _energy_curve_under(state, words, rate, rate)

@@ -14,6 +14,13 @@ MEMORY = 4
 RESTORE = 5
 WATCH = 6
 RIDES = 7
+# A board knows these if its hello ends with REVISION. 8 and 9 are for users' estimators.
+WHOLE_SAMPLES = 10
+WHOLE_MEMORY = 11
+SET_SOC = 12
+FORGET = 13
+HEALTH = 14
+REVISION = ", protocol 1.1"
 REPLY = 0x80
 TELEMETRY = 0xC0  # comes unasked, for a while after a WATCH
 REFUSAL = 0xFF
@@ -21,6 +28,7 @@ REFUSAL = 0xFF
 HEADER_BYTES = 4  # version, kind, and a 16-bit sequence number
 CRC_BYTES = 2
 LONGEST_REQUEST = 200  # whole frames, before stuffing
+LONGEST_RESTORE = 422  # with a whole memory
 LONGEST_REPLY = 680
 READINGS = 6  # in each sample, before any cell voltages
 TICKS_MASK = (1 << 30) - 1  # a sample's time wraps, as a board's own clock does
@@ -31,13 +39,12 @@ FLIP = 0x20
 LAST_CONTROL = 0x13  # 1 to here would drive the REPL, or be changed by a terminal
 
 
-def most_samples(measured_cells: int) -> int:
+def most_samples(measured_cells: int, later_outputs: int = 0) -> int:
     """How many samples one request may hold, so that both it and its reply fit."""
     request_ints = (LONGEST_REQUEST - HEADER_BYTES - CRC_BYTES) // 4
     reply_ints = (LONGEST_REPLY - HEADER_BYTES - CRC_BYTES) // 4
-    return min(
-        request_ints // (READINGS + measured_cells), reply_ints // (len(OUTPUTS) + measured_cells)
-    )
+    outputs = len(OUTPUTS) + measured_cells + later_outputs
+    return min(request_ints // (READINGS + measured_cells), reply_ints // outputs)
 
 
 class Codec:

@@ -2,22 +2,28 @@
 
 from array import array
 
-from bms_core import MEMORY_INTS, OUTPUTS, V1_MEMORY_INTS, Gauge
+from bms_core import LATER_OUTPUTS, MEMORY_INTS, OUTPUTS, SHORT_MEMORY_INTS, Gauge
 from firmware.protocol import (
+    FORGET,
+    HEALTH,
     HELLO,
     LONGEST_REPLY,
-    LONGEST_REQUEST,
+    LONGEST_RESTORE,
     MEMORY,
     PROTOCOL_VERSION,
     READINGS,
     REFUSAL,
     REPLY,
     RESTORE,
+    REVISION,
     RIDES,
     SAMPLES,
+    SET_SOC,
     START,
     TICKS_MASK,
     WATCH,
+    WHOLE_MEMORY,
+    WHOLE_SAMPLES,
     Codec,
     get_ints,
     most_samples,
@@ -25,11 +31,15 @@ from firmware.protocol import (
 )
 from firmware.version import VERSION
 
+LATER = len(LATER_OUTPUTS)
+
 
 class Server:
+    revision = REVISION
+
     def __init__(self, image: bytes, platform: str) -> None:
-        self.codec = Codec(LONGEST_REQUEST, LONGEST_REPLY, True)
-        self._platform = platform
+        self.codec = Codec(LONGEST_RESTORE, LONGEST_REPLY, True)
+        self._platform = platform + self.revision
         self._ints = array("i", bytes(4 * MEMORY_INTS))
         self._ticks_ms = 0  # of the last sample
         self._is_started = False
@@ -47,7 +57,7 @@ class Server:
         length = codec.take(byte)
         if length < 0 or codec.kind() >= REPLY:  # a line that echoes must not start a dialogue
             return 0
-        is_sample = codec.kind() == SAMPLES
+        is_sample = codec.kind() == SAMPLES or codec.kind() == WHOLE_SAMPLES
         # A host repeats a request whose reply was lost, and a sample must not count twice.
         if not is_sample or codec.sequence() != self._last_sample:
             self._last_sample = codec.sequence() if is_sample else -1
@@ -63,21 +73,54 @@ class Server:
         if kind == HELLO:
             text = f"{VERSION} {self._platform}"
             return self.reply(codec.put_bytes(self.gauge.table_hash + text.encode()))
+        if self.revision and SET_SOC <= kind <= HEALTH:
+            return self._serve_the_owner(kind, length)
         return self.comply(kind, length)
+
+    def _serve_the_owner(self, kind: int, length: int) -> int:
+        gauge, ints = self.gauge, self._ints
+        get_ints(self.codec.incoming, 0, 1, ints)
+        if kind == SET_SOC:
+            if length != 4 or not 0 <= ints[0] <= 100_000:
+                return self.refuse("it cannot use the request")
+            gauge.set_soc(ints[0])
+        elif kind == FORGET:
+            gauge.forget()
+        if kind != HEALTH:
+            self.keep()
+        ints[0], ints[1], ints[2] = gauge.soc_mpct, gauge.capacity_mpct, gauge.resistance_mpct
+        ints[3], ints[4] = gauge.lifetime_kwh()
+        put_ints(self.codec.outgoing, 0, 5, ints)
+        self._put_later_outputs(5)
+        return self.reply(4 * (5 + LATER))
+
+    def keep(self) -> None:
+        """The owner has changed the gauge. A board that stands alone saves it."""
+        return
+
+    def _put_later_outputs(self, first: int) -> None:
+        for index in range(LATER):
+            self._ints[index] = self.gauge.outputs[index - LATER]
+        put_ints(self.codec.outgoing, first, LATER, self._ints)
 
     def comply(self, kind: int, length: int) -> int:
         """Act on a request, whose payload is in the codec. Returns the length of the answer."""
         if kind == WATCH or kind == RIDES:  # noqa: SIM109
             return self.refuse("it has no sensors")
-        if not self._is_started and kind in (SAMPLES, MEMORY, RESTORE):  # a tuple allocates
+        is_whole = self.revision and WHOLE_SAMPLES <= kind <= WHOLE_MEMORY
+        if is_whole:
+            kind += SAMPLES - WHOLE_SAMPLES
+        if not self._is_started and SAMPLES <= kind <= RESTORE:
             return self.refuse("it has been reset")
         cells = self.gauge.measured_cells
         sample_bytes = 4 * (READINGS + cells)
         samples = 0 if length % sample_bytes else length // sample_bytes
-        if kind == SAMPLES and 0 < samples <= most_samples(cells):
-            length = self._step(samples)
+        later = LATER if is_whole else 0
+        if kind == SAMPLES and 0 < samples <= most_samples(cells, later):
+            length = self._step(samples, later)
         elif kind == MEMORY:
-            length = self.codec.put_bytes(bytes(self.gauge.memory()))
+            count = MEMORY_INTS if is_whole else SHORT_MEMORY_INTS
+            length = self.codec.put_bytes(bytes(self.gauge.memory())[: 4 * count])
         elif self._begin(kind, length):
             length = 0
         else:
@@ -98,7 +141,7 @@ class Server:
             if kind == START and length == 16:
                 self.gauge.reset(ints[0], ints[1], bool(ints[2]))
                 self._ticks_ms = ints[3] & TICKS_MASK
-            elif kind == RESTORE and length in (4 * V1_MEMORY_INTS, 4 * MEMORY_INTS):
+            elif kind == RESTORE and length % 4 == 0:
                 self.gauge.restore(ints[: length // 4])
             else:
                 return False
@@ -107,7 +150,7 @@ class Server:
         self._is_started = True
         return True
 
-    def _step(self, samples: int) -> int:
+    def _step(self, samples: int, later: int) -> int:
         gauge = self.gauge
         ints = self._ints
         codec = self.codec
@@ -121,5 +164,7 @@ class Server:
             dt_ms = ticks_ms - self._ticks_ms & TICKS_MASK
             self._ticks_ms = ticks_ms
             gauge.step(dt_ms, ints[1], ints[2], ints[3], ints[4], ints[5])
-            put_ints(codec.outgoing, sample * width, width, gauge.outputs)
-        return 4 * samples * width
+            put_ints(codec.outgoing, sample * (width + later), width, gauge.outputs)
+            if later:
+                self._put_later_outputs(sample * (width + later) + width)
+        return 4 * samples * (width + later)

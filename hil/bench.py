@@ -4,11 +4,12 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from hil.estimator import Estimator
 from hil.estimator.c_build import command_for
 from hil.flash import Engine, flash
-from hil.link import DEFAULT_TIMEOUT_S, Link
+from hil.link import DEFAULT_TIMEOUT_S, Identity, Link
 from hil.outcome import Outcome, Truth
 from hil.reference import count_charge
 from hil.replay import OnRows, Replayer
@@ -19,6 +20,15 @@ from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.logs import Log
 from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image
+
+
+class Described(Protocol):
+    """What a report says of a bench."""
+
+    cell: Cell
+    pack: Pack
+    identity: Identity
+    board: str
 
 
 class Bench:
@@ -48,7 +58,10 @@ class Bench:
         else:
             with warnings.catch_warnings(action="ignore", category=InputWarning):  # just given
                 expected = self._replayer.play(log, soc_pct, carry, on_rows)
-            differing_rows = int((trace.outputs != expected.outputs).any(axis=1).sum())
+            differs = (trace.outputs != expected.outputs).any(axis=1)
+            if trace.later is not None:
+                differs |= (trace.later != expected.later).any(axis=1)
+            differing_rows = int(differs.sum())
         counted_pct = count_charge(self.cell, log, self.pack, soc_pct)
         return Outcome(trace, differing_rows, counted_pct, truth, samples_per_s, self.runner.timing)
 

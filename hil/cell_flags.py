@@ -1,5 +1,7 @@
 """Voltage flags for the cells of a log that the gauge cannot follow one by one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bms_core import OUTPUTS, OVER_VOLTAGE, UNDER_VOLTAGE
@@ -27,4 +29,4 @@ def with_cell_flags(trace: Trace, samples: Samples, image: bytes) -> Trace:
         outputs[is_raised, _FLAGS] |= flag
         for unit in ("ma", "mw"):
             outputs[is_raised, OUTPUTS.index(f"{limit}_{unit}")] = 0
-    return Trace(trace.log, outputs)
+    return replace(trace, outputs=outputs)

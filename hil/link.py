@@ -14,10 +14,11 @@ from firmware.protocol import (
     HEADER_BYTES,
     HELLO,
     LONGEST_REPLY,
-    LONGEST_REQUEST,
+    LONGEST_RESTORE,
     PROTOCOL_VERSION,
     REFUSAL,
     REPLY,
+    REVISION,
     TELEMETRY,
     Codec,
 )
@@ -65,6 +66,7 @@ class Identity:
     table_hash: str
     firmware_version: str
     platform: str
+    is_revised: bool = False  # it knows the requests of protocol 1.1
 
 
 class Link:
@@ -83,7 +85,7 @@ class Link:
         self.retries = 0
         self._wire = tamper(open_port(port, timeout_s))
         self._terminal = _terminal_at(port)
-        self._codec = Codec(LONGEST_REPLY, LONGEST_REQUEST)
+        self._codec = Codec(LONGEST_REPLY, LONGEST_RESTORE)
         self._sequence = secrets.randbits(16)  # so that a stale reply cannot pass for ours
         self._typical_s: dict[int, float] = {}  # a round trip, by the kind of request
         self._telemetry: deque[tuple[int, bytes]] = deque(maxlen=100_000)
@@ -98,7 +100,8 @@ class Link:
     def hello(self) -> Identity:
         reply = self.request(HELLO)
         version, _, platform = reply[4:].decode(errors="replace").partition(" ")
-        return Identity(reply[:4].hex(), version, platform)
+        plain = platform.removesuffix(REVISION)
+        return Identity(reply[:4].hex(), version, plain, plain != platform)
 
     def restart(self) -> None:
         """Have MicroPython reboot, and wait until the firmware answers again."""

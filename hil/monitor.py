@@ -11,9 +11,10 @@ from typing import Self, TextIO
 
 import numpy as np
 
-from bms_core import NEVER_S, OUTPUTS
+from bms_core import LATER_OUTPUTS, NEVER_S, OUTPUTS
 from firmware.protocol import READINGS, TICKS_MASK, WATCH
 from hil.link import Link, LinkError
+from hil.owner import Health, read_health
 from hil.trace import FLAG_BITS, column_of
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
@@ -59,6 +60,7 @@ class Snapshot:
     lost: int  # samples that were not heard, so far
     restarts: int
     troubles: Troubles = Troubles()
+    health: Health | None = None  # renewed twice a second, if the firmware gives it
 
     def as_json(self) -> str:
         """One line, in whole units. A reading that failed, or a time that never comes, is null."""
@@ -66,7 +68,8 @@ class Snapshot:
         for name, failed in (("current_a", IMPOSSIBLE / 1000), ("temperature_c", IMPOSSIBLE / 10)):
             record[name] = None if record[name] == failed else record[name]
         record["voltage_v"] = record["voltage_v"] or None
-        for name, value in self.outputs.items():
+        later = {name: getattr(self.health, name) for name in LATER_OUTPUTS if self.health}
+        for name, value in (self.outputs | later).items():
             column, is_scaled = column_of(name)
             is_never = name.startswith("time_to") and value >= NEVER_S
             record[column] = None if is_never else value / 1000 if is_scaled else value
@@ -96,7 +99,8 @@ def watch(link: Link) -> Iterator[Snapshot]:
     time_ms = lost = restarts = 0
     last: tuple[int, int] | None = None  # its sequence number and its clock
     asked_s = heard_s = time.monotonic()
-    troubles = Troubles.asked_of(link)
+    troubles, is_revised = Troubles.asked_of(link), link.hello().is_revised
+    health = read_health(link) if is_revised else None
     while time.monotonic() - heard_s < link.timeout_s:
         for sequence, payload in link.telemetry(_GATHER_S):
             ticks_ms, saved, closed, *rest = np.frombuffer(payload, "<i4").tolist()
@@ -115,10 +119,11 @@ def watch(link: Link) -> Iterator[Snapshot]:
             state = SAVED_STATES[saved], bool(closed & 1), bool(closed & 2)
             cell_soc_mpct, counts = outputs[len(OUTPUTS) :], (lost, restarts)
             yield Snapshot(
-                time_ms / 1000, readings, named, cell_soc_mpct, *state, *counts, troubles
+                time_ms / 1000, readings, named, cell_soc_mpct, *state, *counts, troubles, health
             )
         if time.monotonic() - asked_s > _RENEW_S:
             troubles = Troubles.asked_of(link)
+            health = read_health(link) if is_revised else None
             asked_s = time.monotonic()
     raise LinkError(f"{link.port}: no samples in {link.timeout_s:g} s. Check its sensors' wiring.")
 

@@ -1,6 +1,7 @@
 """A board's answers, held against this process's and against the truth."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -46,20 +47,32 @@ class Outcome:
         """The errors in SOC points, or nothing if the truth is not known."""
         if self.truth is None:
             return {}
-        rows = slice(None) if self.is_scored is None else self.is_scored
-        error = (self.trace["soc_pct"] - self.truth.soc_pct)[rows]
-        # Rows count by the time that they cover, since a soak is often logged slowly.
-        weights = self.trace.log.dt_s[rows] + 1e-9
-        is_inside = np.abs(error) <= 3 * self.trace["soc_sigma_pct"][rows]
+        rows, error, weights = self._scored(self.truth)
         figures = (range_figures(self.trace) if self.truth.ends_empty else {}) | {
             "rmse": rms(error, weights),
             "worst": float(np.abs(error).max()),
-            "within_3_sigma_pct": 100 * float(np.average(is_inside, weights=weights)),
             "counter_rmse": rms((self.counted_pct - self.truth.soc_pct)[rows], weights),
         }
-        if not self.trace.gives("soc_sigma_mpct"):
-            del figures["within_3_sigma_pct"]
-        return figures
+        key = "within_3_sigma_pct"
+        return figures | ({key: self.sigma_shares[key]} if self.sigma_shares else {})
+
+    @cached_property
+    def sigma_shares(self) -> dict[str, float]:
+        """How much of the time the error is within one, two and three of its own sigmas."""
+        if self.truth is None or not self.trace.gives("soc_sigma_mpct"):
+            return {}
+        rows, error, weights = self._scored(self.truth)
+        sigma, percent = self.trace["soc_sigma_pct"][rows], 100 / weights.sum()
+        return {
+            f"within_{count}_sigma_pct": float(percent * weights[abs(error) <= count * sigma].sum())
+            for count in (1, 2, 3)
+        }
+
+    def _scored(self, truth: Truth) -> tuple[slice | NDArray[np.bool_], Floats, Floats]:
+        """The rows, their errors, and the time that each covers: a soak is often logged slowly."""
+        rows = slice(None) if self.is_scored is None else self.is_scored
+        error = (self.trace["soc_pct"] - truth.soc_pct)[rows]
+        return rows, error, self.trace.log.dt_s[rows] + 1e-9
 
     def to_pandas(self) -> "DataFrame":
         frame = self.trace.to_pandas()

@@ -7,7 +7,7 @@ from bms_core import Gauge
 from hil.cell_flags import with_cell_flags
 from hil.lowering import fast_core
 from hil.samples import samples_of, soc_mpct
-from hil.stepping import OnRows, Rows, play_rows
+from hil.stepping import LATER, OnRows, Rows, play_rows
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Log
@@ -34,13 +34,18 @@ class Replayer:
         """With `carry`, the gauge keeps the health and consumption that earlier logs taught it."""
         samples = samples_of(log, self._pack)
         self.start(soc_pct, samples.measured_cells, carry)
-        return with_cell_flags(Trace(log, self.send(samples.rows, on_rows)), samples, self._image)
+        trace = Trace.of_whole_rows(log, self.send_whole(samples.rows, on_rows))
+        return with_cell_flags(trace, samples, self._image)
 
     def start(self, soc_pct: float | None, measured_cells: int, carry: bool = False) -> None:
         self.gauge.reset(soc_mpct(soc_pct), measured_cells, carry)
 
     def send(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
         """Returns the outputs for rows of `Samples`."""
+        return self.send_whole(rows, on_rows)[:, :-LATER]
+
+    def send_whole(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
+        """The same, with LATER_OUTPUTS at the end of each."""
         return play_rows(self.gauge, rows, on_rows)
 
 

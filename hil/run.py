@@ -3,15 +3,25 @@
 import math
 import struct
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bms_core import OUTPUTS
+from bms_core import OUTPUTS, SHORT_MEMORY_INTS
 from firmware.estimator import COST, PACK
 from firmware.estimator.adapter import HIGHEST_SOC_MPCT, LOWEST_SOC_MPCT
-from firmware.protocol import MEMORY, READINGS, RESTORE, SAMPLES, START, TICKS_MASK, most_samples
+from firmware.protocol import (
+    MEMORY,
+    READINGS,
+    RESTORE,
+    SAMPLES,
+    START,
+    TICKS_MASK,
+    WHOLE_MEMORY,
+    WHOLE_SAMPLES,
+    most_samples,
+)
 from hil.cell_flags import with_cell_flags
 from hil.estimator import EstimatorError
 from hil.estimator.pack_model import pack_ints
@@ -20,12 +30,14 @@ from hil.foreign import asks_for_the_pack, is_our_firmware, missing_outputs, wit
 from hil.link import Link, LinkError, NoAnswerError, RefusedError
 from hil.replay import OnRows, Rows
 from hil.samples import samples_of, soc_mpct
+from hil.stepping import LATER
 from hil.trace import Trace
 from lookup_tables.cell import Cell
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import Log
 from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image, table_hash
+from lookup_tables.tables.image import earlier_hashes
 
 _PACK_INTS_AT_ONCE = 47
 
@@ -83,7 +95,13 @@ class Runner:
             pack_ints(cell, pack or Pack()) if asks_for_the_pack(self.identity) else []
         )
         self._samples_sent = 0  # since the start
-        if self.is_foreign and is_our_firmware(self.identity):
+        self.gives_later = self.identity.is_revised  # LATER_OUTPUTS
+        if self.identity.table_hash in earlier_hashes(self._image):
+            warn(
+                f"{link.port}: its tables are from an earlier release, so its rows are not held "
+                "to the host's. Run `bms flash` to bring it up to date."
+            )
+        elif self.is_foreign and is_our_firmware(self.identity):
             flags = flags_of(self.identity.table_hash)
             held = (
                 f"It was flashed with {flags}, so give those here, or else"
@@ -107,17 +125,21 @@ class Runner:
         samples, self.timing = samples_of(log, self._pack), Timing()
         self.start(soc_pct, samples.measured_cells, carry)
         try:
-            outputs = self.send(samples.rows, on_rows)
+            outputs = self.send_whole(samples.rows, on_rows)
         except LinkError as error:
-            outputs = self._outputs(samples.measured_cells)
-            trace = self.trace_of(log[: len(outputs)], outputs) if len(outputs) else None
+            outputs = self._whole(self._outputs(samples.measured_cells + LATER * self.gives_later))
+            trace = self.whole_trace_of(log[: len(outputs)], outputs) if len(outputs) else None
             if isinstance(error, FirmwareFaultError):
                 raise CutShortError(f"{error} The log is {log.name}.", trace) from None
             message = f"{error} It stopped at row {len(outputs) + 1} of {log.name}."
             raise CutShortError(message, trace) from None
-        if self.is_foreign:
-            return self.trace_of(log, outputs)
-        return with_cell_flags(Trace(log, outputs), samples, self._image)
+        trace = self.whole_trace_of(log, outputs)
+        return trace if self.is_foreign else with_cell_flags(trace, samples, self._image)
+
+    def whole_trace_of(self, log: Log, rows: Rows) -> Trace:
+        """From the rows of `send_whole`."""
+        trace = self.trace_of(log, rows[:, :-LATER])
+        return replace(trace, later=rows[:, -LATER:]) if self.gives_later else trace
 
     def trace_of(self, log: Log, outputs: Rows) -> Trace:
         if self.is_foreign:
@@ -139,9 +161,13 @@ class Runner:
         self._link.request(START, struct.pack("<4i", *fields))
 
     def memory(self, timeout_s: float | None = None) -> bytes:
-        return self._request(MEMORY, b"", "asked for its memory", timeout_s)
+        return self._request(
+            WHOLE_MEMORY if self.gives_later else MEMORY, b"", "asked for its memory", timeout_s
+        )
 
     def restore(self, memory: bytes) -> None:
+        if is_our_firmware(self.identity) and not self.gives_later:
+            memory = memory[: 4 * SHORT_MEMORY_INTS]  # all that its frames can hold
         self._request(RESTORE, memory, "given its memory")
 
     def spent_us(self) -> int:
@@ -150,12 +176,23 @@ class Runner:
 
     def send(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
         """Returns the outputs for rows of `Samples`."""
+        return self._send(rows, on_rows, 0)
+
+    def send_whole(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
+        """The same, with LATER_OUTPUTS at the end of each. They are 0 unless it `gives_later`."""
+        return self._whole(self._send(rows, on_rows, LATER * self.gives_later))
+
+    def _whole(self, outputs: Rows) -> Rows:
+        return outputs if self.gives_later else np.pad(outputs, ((0, 0), (0, LATER)))
+
+    def _send(self, rows: Rows, on_rows: OnRows, later: int) -> NDArray[np.int32]:
         cells, timing, link = rows.shape[1] - READINGS, self.timing, self._link
         steps_ms = np.clip(rows[:, 0], 0, TICKS_MASK).astype(np.int64)
         stamped = rows.astype("<i4")
         stamped[:, 0] = self._ticks_ms + np.cumsum(steps_ms) & TICKS_MASK
         self._ticks_ms, self._answered = int(stamped[-1, 0]), bytearray()
-        at_once = 1 if self._speed else most_samples(cells)  # since latency limits a link
+        # Latency limits a link, so a request holds all that it can.
+        at_once = 1 if self._speed else most_samples(cells, later)
         for first in range(0, len(rows), at_once):
             batch, retries = stamped[first : first + at_once], link.retries
             if self._speed:
@@ -163,9 +200,9 @@ class Runner:
                 time.sleep(max(self._due_s - time.monotonic(), 0))
             sent_s = time.monotonic()
             place = f"at samples {self._samples_sent + 1} to {self._samples_sent + len(batch)}"
-            reply = self._request(SAMPLES, batch.tobytes(), place)
+            reply = self._request(WHOLE_SAMPLES if later else SAMPLES, batch.tobytes(), place)
             answered_s = time.monotonic()
-            self._check(reply, len(batch), len(OUTPUTS) + cells, place)
+            self._check(reply, len(batch), len(OUTPUTS) + cells + later, place)
             self._samples_sent += len(batch)
             self._answered += reply
             timing.latencies_s.append(answered_s - sent_s)
@@ -176,7 +213,7 @@ class Runner:
                 is_late = 0 < allowed_s < answered_s - self._due_s
                 timing.missed_deadlines = (timing.missed_deadlines or 0) + int(is_late)
             on_rows(len(batch))
-        return self._outputs(cells)
+        return self._outputs(cells + later)
 
     def _request(
         self, kind: int, payload: bytes, place: str, timeout_s: float | None = None
@@ -207,5 +244,5 @@ class Runner:
         name = self.identity.platform if self._pack_ints else self._link.port
         return FirmwareFaultError(f"{name}, {place}: {problem}.")
 
-    def _outputs(self, cells: int) -> NDArray[np.int32]:
-        return np.frombuffer(self._answered, "<i4").reshape(-1, len(OUTPUTS) + cells)
+    def _outputs(self, further: int) -> NDArray[np.int32]:
+        return np.frombuffer(self._answered, "<i4").reshape(-1, len(OUTPUTS) + further)

@@ -28,6 +28,7 @@ from lookup_tables.pack import Pack
 __all__ = ["SCENARIOS", "Figures", "Score", "means", "score"]
 
 SCENARIOS = ("full", "boot", "offset")
+_LATE = "late_offset"
 _BOOT_SHARES = (0.15, 0.40, 0.65)
 _SETTLING_S = 300  # after a boot, which is not scored
 _OFFSET_C_RATE = 0.05
@@ -82,6 +83,10 @@ def score(
         figures["within_3_sigma_pct"] = 100 * float(np.mean(np.abs(error) <= 3 * sigma))
         if scenario == "full" and ends_empty:
             figures |= outlook_figures(trace)
+        if scenario == _LATE:  # it is a fault, which the sigma does not promise to cover
+            late = {scenario: rms(error), "late_within_3_sigma_pct": figures["within_3_sigma_pct"]}
+            cases.append(of_what_is_given(late, trace))
+            continue
         rivals = {"counter": count_charge(cell, seen, pack)}
         if textbook_cell and pack.series == pack.parallel == 1:
             rivals["textbook"] = textbook_ekf(textbook_cell, seen)
@@ -103,13 +108,18 @@ def means(rows: list[Figures]) -> Figures:
     return {key: float(np.mean(value)) for key, value in values.items()}
 
 
-def _cases(seconds: int, capacity_ah: float) -> Iterator[tuple[str, int, float]]:
+def _cases(seconds: int, capacity_ah: float) -> Iterator[tuple[str, int, float | Floats]]:
     yield "full", 0, 0
     for first in (int(share * seconds) for share in _BOOT_SHARES):
         if seconds - first > _SETTLING_S + 60:
             yield "boot", first, 0
     for sign in (1, -1):
         yield "offset", 0, sign * _OFFSET_C_RATE * capacity_ah
+        yield (
+            _LATE,
+            0,
+            np.where(np.arange(seconds) < _SETTLING_S, 0, sign * _OFFSET_C_RATE * capacity_ah),
+        )
 
 
 def _each_second(log: Log, capacity_ah: float) -> Log:

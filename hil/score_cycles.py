@@ -22,6 +22,7 @@ _IDLE_C_RATE = 1 / 60
 _NEAR_CUT_OFF_V = 0.1  # a mean over a second stays above the dip that stopped the cycler
 _ENDING_S = 30.0
 _NEEDS = {
+    "late_within_3_sigma_pct": "soc_sigma_mpct",
     "sigma": "soc_sigma_mpct",
     "within_3_sigma_pct": "soc_sigma_mpct",
     "energy_pct": "energy_mwh",

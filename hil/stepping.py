@@ -6,21 +6,25 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from bms_core import OUTPUTS, Gauge
+from bms_core import LATER_OUTPUTS, OUTPUTS, Gauge
 from firmware.protocol import READINGS
 from hil.lowering import fast_core
 
 OnRows = Callable[[int], None]
 Rows = NDArray[np.int32]
+LATER = len(LATER_OUTPUTS)
 _ROWS_AT_ONCE = 10_000  # between two reports of progress
 
 
 def play_rows(gauge: Gauge, rows: Rows, on_rows: OnRows = lambda _: None) -> Rows:
-    """The outputs of a gauge from `fast_core`, for rows of `Samples`."""
+    """The whole rows of a gauge from `fast_core`, for rows of `Samples`.
+
+    A whole row has OUTPUTS, each measured cell's SOC, and LATER_OUTPUTS.
+    """
     if rows.shape[1] != READINGS + gauge.measured_cells:
         raise ValueError(f"the gauge was started with {gauge.measured_cells} measured cells")
     rows = np.ascontiguousarray(rows, np.int32)
-    outputs = np.empty((len(rows), len(OUTPUTS) + gauge.measured_cells), np.int32)
+    outputs = np.empty((len(rows), len(OUTPUTS) + gauge.measured_cells + LATER), np.int32)
     play = getattr(fast_core(), "play", _play_in_python)
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
@@ -30,11 +34,12 @@ def play_rows(gauge: Gauge, rows: Rows, on_rows: OnRows = lambda _: None) -> Row
 
 
 def _play_in_python(gauge: Gauge, rows: Rows, outputs: Rows) -> None:
-    cells, latest = gauge.measured_cells, memoryview(gauge.outputs)[: outputs.shape[1]]
-    results = bytearray()
+    cells, results, latest = gauge.measured_cells, bytearray(), memoryview(gauge.outputs)
+    first, later = latest[: len(OUTPUTS) + cells], latest[-LATER:]
     for row in rows.tolist():
         if cells:
             gauge.cell_mv[:cells] = array("i", row[READINGS:])
         gauge.step(*row[:READINGS])
-        results += latest
+        results += first
+        results += later
     outputs[:] = np.frombuffer(results, np.int32).reshape(outputs.shape)

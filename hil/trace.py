@@ -1,14 +1,15 @@
 """What a gauge said at each row of a log, and the CSV that holds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 import bms_core
-from bms_core import MOST_CELLS, OUTPUTS
+from bms_core import LATER_OUTPUTS, MOST_CELLS, OUTPUTS
 from hil.lowering import fast_core
+from hil.stepping import LATER
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
 from lookup_tables.logs import Log, write_columns
@@ -35,8 +36,9 @@ def column_of(output: str) -> tuple[str, bool]:
     return (f"{stem}_{_THOUSANDTHS[unit]}", True) if unit in _THOUSANDTHS else (output, False)
 
 
-def _output_names(measured_cells: int) -> list[str]:
-    return [*OUTPUTS, *(f"cell{number}_soc_mpct" for number in range(1, measured_cells + 1))]
+def _output_names(measured_cells: int, has_later: bool) -> list[str]:
+    cells = (f"cell{number}_soc_mpct" for number in range(1, measured_cells + 1))
+    return [*OUTPUTS, *cells, *(LATER_OUTPUTS if has_later else ())]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ class Trace:
     log: Log
     outputs: NDArray[np.int32]  # a row of Gauge.outputs for each of the log's
     missing: frozenset[str] = frozenset()  # outputs that another's estimator lacks, which read 0
+    later: NDArray[np.int32] | None = None  # LATER_OUTPUTS, if the gauge gave them
+
+    @classmethod
+    def of_whole_rows(cls, log: Log, rows: NDArray[np.int32]) -> Self:
+        """From rows that end with LATER_OUTPUTS."""
+        return cls(log, rows[:, :-LATER], later=rows[:, -LATER:])
 
     @property
     def measured_cells(self) -> int:
@@ -52,7 +60,11 @@ class Trace:
     def __getitem__(self, column: str) -> NDArray[Any]:
         """One column of the CSV, such as `soc_pct`."""
         index, is_scaled = self._places()[column]
-        return self.outputs[:, index] / 1000 if is_scaled else self.outputs[:, index]
+        beyond = index - self.outputs.shape[1]
+        values = (
+            self.outputs[:, index] if self.later is None or beyond < 0 else self.later[:, beyond]
+        )
+        return values / 1000 if is_scaled else values
 
     @property
     def columns(self) -> list[str]:
@@ -63,7 +75,7 @@ class Trace:
         ]
 
     def gives(self, *outputs: str) -> bool:
-        return self.missing.isdisjoint(outputs)
+        return self.missing.union(LATER_OUTPUTS if self.later is None else ()).isdisjoint(outputs)
 
     def summary(self) -> str:
         soc_pct, sigma_pct = self["soc_pct"], self["soc_sigma_pct"]
@@ -82,8 +94,10 @@ class Trace:
         if "soc_pct" not in frame or len(frame) != len(log):
             raise InputError(f"The frame needs soc_pct, and a row for each of {log.name}'s.")
         cells = sum(f"cell{number}_soc_pct" in frame for number in range(1, MOST_CELLS + 1))
-        outputs, missing = np.zeros((len(log), len(OUTPUTS) + cells), np.int32), set()
-        for place, output in enumerate(_output_names(cells)):
+        has_later = all(column_of(output)[0] in frame for output in LATER_OUTPUTS)
+        names = _output_names(cells, has_later)
+        outputs, missing = np.zeros((len(log), len(names)), np.int32), set()
+        for place, output in enumerate(names):
             column, is_scaled = column_of(output)
             if column not in frame:
                 missing.add(output)
@@ -93,7 +107,8 @@ class Trace:
                 outputs[:, place] = np.round(
                     frame[column].to_numpy(float) * (1000 if is_scaled else 1)
                 )
-        return cls(log, outputs, frozenset(missing))
+        trace = cls.of_whole_rows(log, outputs) if has_later else cls(log, outputs)
+        return replace(trace, missing=frozenset(missing))
 
     def plot(self, true_soc_pct: NDArray[Any] | None = None) -> "Figure":
         """A Plotly figure. Jupyter shows it, and elsewhere `.show()` does."""
@@ -118,13 +133,16 @@ class Trace:
         places = [self._places()[name] for name in self.columns]
 
         def lines_of(rows: slice) -> bytes:
-            return bytes(with_outputs(csv_lines([time_s[rows]]), self.outputs[rows], places))
+            whole = np.hstack(
+                [part[rows] for part in (self.outputs, self.later) if part is not None]
+            )
+            return bytes(with_outputs(csv_lines([time_s[rows]]), whole, places))
 
         write_in_parts(path, ["time_s", *self.columns], len(self.outputs), lines_of)
 
     def _places(self) -> dict[str, tuple[int, bool]]:
         places = {}
-        for index, name in enumerate(_output_names(self.measured_cells)):
+        for index, name in enumerate(_output_names(self.measured_cells, self.later is not None)):
             if name.startswith("range") and self.log.speed_kmh is None:
                 continue
             if name in ("weakest_cell", "balancing") and not self.measured_cells:

@@ -53,6 +53,7 @@ def shipped_spread() -> Spread:
     return Spread(
         given["capacity_pct"],
         {name: np.array(values) for name, values in given["soc_pct"].items()},
+        {name: np.array(values) for name, values in given["ocv_mv"].items()},
         np.array(given["resistance_pct"]),
         given["dc_resistance_pct"],
     )

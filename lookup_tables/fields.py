@@ -44,6 +44,10 @@ class Fields:
         self._asked.add(key)
         return self._content.get(key) is not None
 
+    def unread(self, key: str, default: object) -> Any:  # noqa: ANN401
+        """A value as it was parsed, for the caller to check."""
+        return self._get(key, default)
+
     def is_text(self, key: str) -> bool:
         return isinstance(self._content.get(key), str)
 

@@ -8,10 +8,14 @@ from typing import Self
 
 import numpy as np
 
+from bms_core.fixed import ONE
+from bms_core.tables import USUAL_VOLTAGE_GAIN_SIGMA
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Log
 
+USUAL_VOLTAGE_ERROR_PCT = round(100 * USUAL_VOLTAGE_GAIN_SIGMA / ONE, 3)
 _OPEN_CONTACTOR_SHARE = 0.55
+_LARGEST_VOLTAGE_ERROR_PCT = 3.0
 _BUS_SETTLES_S = (-3.0, 10.0)
 
 
@@ -33,6 +37,7 @@ class Pack:
     bleed_a: float = 0.0  # what one balancing resistor draws, if known
     wh_per_km: float | None = None  # the consumption to expect until it has been learned
     on_dip: OnDip = OnDip.AUTO
+    voltage_error_pct: float = USUAL_VOLTAGE_ERROR_PCT  # one sigma of the voltage's gain
 
     def __post_init__(self) -> None:
         if not (1 <= self.series <= 1000 and 1 <= self.parallel <= 10_000):
@@ -41,6 +46,11 @@ class Pack:
             value = getattr(self, name)
             if value is not None and not 0 <= value < math.inf:
                 raise InputError(f"{name} is {value}, where a positive number belongs.")
+        if not 0 <= self.voltage_error_pct <= _LARGEST_VOLTAGE_ERROR_PCT:
+            raise InputError(
+                f"The voltage's error is {self.voltage_error_pct:g} %, where 0 to "
+                f"{_LARGEST_VOLTAGE_ERROR_PCT:g} belongs. Calibrate a sensor that is further out."
+            )
         if self.on_dip not in list(OnDip):
             raise InputError(f"on_dip is {self.on_dip!r}. Use {', '.join(OnDip)}.")
 

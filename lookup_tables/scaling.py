@@ -28,7 +28,9 @@ _SAME_CHEMISTRY_V = 0.11
 _STOPS_SHORT_V = 0.21
 _SLOW_FROM_S = 20.0
 _SLOW_FOLLOWS = 0.25  # as in the gauge: diffusion follows the quick terms a quarter as far
-_LEAST_OCV_DOUBT_V = 0.015
+_SETTLED_PCT = 95  # above it, a slow discharge curve still shows the end of its charge
+_KNEE_PCT = 15
+_LEAST_OCV_DOUBT_V = 0.014  # slow curves agree better, but rests and hysteresis do not
 # How far the template's voltage wanders about another cell's, once the lasting errors are out.
 _OTHER_FLOOR_V = 0.01
 _OTHER_LOAD_SHARE = 0.15
@@ -177,13 +179,12 @@ def _doubt(template: Cell, knows_resistance: bool) -> Doubt:
     """The measured spread of the template's family, which grows away from room temperature."""
     spread, own = shipped_spread(), doubt_of(template)
     knots_pct = template.grid.soc_pct
-    curve_v = discharge_curve_v(template, knots_pct)
-    # The curve is steep below and flatter above, so the rise is the miss that can mislead.
-    miss_pct = np.interp(knots_pct, KNOTS_PCT, spread.soc_pct[nearest_template(template)])
-    ocv_v = np.interp(knots_pct + miss_pct, knots_pct, curve_v) - curve_v
-    # A flat stretch of this curve is not flat in the next cell's.
-    usual_slope_v = np.diff(np.interp([20, 90], knots_pct, curve_v)) / 70
-    ocv_v = np.maximum(ocv_v, usual_slope_v * miss_pct)
+    name, curve_v = nearest_template(template), discharge_curve_v(template, knots_pct)
+    # Near empty, cells fall far below each other's curves, but only the rise can mislead.
+    miss_pct = np.interp(knots_pct, KNOTS_PCT, spread.soc_pct[name])
+    rise_v = np.interp(knots_pct + miss_pct, knots_pct, curve_v) - curve_v
+    ocv_v = np.interp(knots_pct.clip(max=_SETTLED_PCT), KNOTS_PCT, spread.ocv_mv[name]) / 1000
+    ocv_v = np.where(knots_pct < _KNEE_PCT, np.minimum(ocv_v, rise_v), ocv_v)
     resistance_pct = np.interp(knots_pct, KNOTS_PCT, spread.resistance_pct)
     if not knows_resistance:
         resistance_pct = np.hypot(resistance_pct, spread.dc_resistance_pct)

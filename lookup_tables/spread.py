@@ -26,6 +26,7 @@ class Spread:
 
     capacity_pct: float  # from its label
     soc_pct: dict[str, Floats]  # at the same rested voltage, by the template's name
+    ocv_mv: dict[str, Floats]  # at the same SOC, likewise
     resistance_pct: Floats  # of a lasting drop, if their DC resistances are the same
     dc_resistance_pct: float  # at the same capacity
 
@@ -46,30 +47,37 @@ def with_a_milder_knee(cell: Cell) -> Cell:
 
 
 def measure_spread(
-    templates: Mapping[str, Cell], cells: Sequence[Cell], capacity_shares: Sequence[float]
+    templates: Mapping[str, Cell],
+    cells: Sequence[Cell],
+    capacity_shares: Sequence[float],
+    family_curves_v: Mapping[str, Sequence[Floats]],
 ) -> Spread:
     """Each of `capacity_shares` is a measured capacity over its label.
 
-    A template is held against every other cell that is charged to about the same voltage.
+    A template is held against every other cell that is charged to about the same voltage. Its
+    curve is held against those of its own family instead, on KNOTS_PCT, where there are some.
     """
-    soc_pct, lasting_misses, dc_misses = {}, [], []
+    soc_pct, ocv_mv, lasting_misses, dc_misses = {}, {}, [], []
     for name, template in templates.items():
         curve_v, (dc, lasting) = (
             discharge_curve_v(template),
             _log_drops(with_a_milder_knee(template)),
         )
-        soc_misses = []
+        others_v = []
         for other in cells:
             other_v, (other_dc, other_lasting) = discharge_curve_v(other), _log_drops(other)
             is_kin = abs(other.limits.max_v - template.limits.max_v) < _SAME_FAMILY_V
             if is_kin and not np.allclose(other_v, curve_v):
-                soc_misses.append(np.interp(curve_v, other_v, KNOTS_PCT) - KNOTS_PCT)
+                others_v.append(other_v)
                 dc_misses.append(dc - other_dc)
                 lasting_misses.append(lasting - dc - other_lasting + other_dc)
-        soc_pct[name] = _rms(np.array(soc_misses))
+        family_v = np.array(family_curves_v.get(name, others_v))
+        found_pct = np.array([np.interp(curve_v, it, KNOTS_PCT) for it in family_v])
+        soc_pct[name], ocv_mv[name] = _rms(found_pct - KNOTS_PCT), 1000 * _rms(family_v - curve_v)
     return Spread(
         100 * float(_rms(np.log(capacity_shares))),
         soc_pct,
+        ocv_mv,
         100 * _rms(np.array(lasting_misses)),
         100 * float(_rms(np.array(dc_misses))),
     )

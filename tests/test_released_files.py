@@ -1,6 +1,7 @@
-"""What version 0.1 stored still opens. tests/fixtures/v1 was written by that release."""
+"""What the releases stored still opens. tests/fixtures/v1 is by 0.1.0, and v2 by 0.2.0."""
 
 import shutil
+import subprocess
 from array import array
 from contextlib import nullcontext
 from dataclasses import replace
@@ -11,8 +12,10 @@ import pytest
 from bms_core import Gauge
 from firmware.standalone import store
 from firmware.standalone.store import STATE_FILES, Store
+from hil.c_library import export_c_library
 from hil.flash import Repl, flash
 from hil.link import Link
+from hil.rides import rides_in
 from hil.run import Runner
 from hil.targets import emulate
 from lookup_tables.cell import Origin, doubt_of
@@ -98,3 +101,61 @@ def test_a_host_can_send_a_board_a_memory_of_that_release():
             runner.restore((V1 / "memory.bin").read_bytes())
             memory = array("i", runner.memory())
     assert memory[2:4] == array("i", (V1 / "memory.bin").read_bytes())[2:4]
+
+
+V2 = V1.with_name("v2")
+V2_SAVED_MPCT = 77_939, 98_532, 138_496  # the SOC, the capacity and the resistance
+V2_NEXT_SAMPLE = 1000, 0, 8022, 250
+RESTORE_IN_C = r"""
+#include <stdio.h>
+#include <string.h>
+#include "cellgauge.h"
+int main(void) {
+    static cellgauge gauge;
+    cellgauge_memory memory;
+    memset(&memory, 0xA5, sizeof memory);  // whatever follows the shorter record in an EEPROM
+    cellgauge_sample sample = {1000, 0, 8022, 250, 0, 0, 0};
+    cellgauge_start(&gauge, &cellgauge_pack, -1, 0);
+    if (!fread(&memory, 1, sizeof memory, stdin) || !cellgauge_restore(&gauge, &memory)) return 1;
+    const cellgauge_outputs *out = cellgauge_step(&gauge, &sample);
+    printf("%d %d %d", out->soc_mpct, out->capacity_mpct, out->resistance_mpct);
+}
+"""
+
+
+def v2_image(is_remade):
+    if is_remade:
+        return make_image(load_cell(V2 / "cell.json"), Pack(2))
+    return (V2 / "tables.bin").read_bytes()
+
+
+@pytest.mark.parametrize("is_remade", [False, True])
+@pytest.mark.parametrize("is_a_file", [False, True])
+def test_version_2_keeps_its_soc_and_health(tmp_path, monkeypatch, is_remade, is_a_file):
+    monkeypatch.chdir(tmp_path)
+    gauge = Gauge(v2_image(is_remade))
+    if is_a_file:
+        shutil.copy(V2 / STATE_FILES[0], tmp_path)
+        assert Store(gauge).found == store.RESTORED
+    else:
+        gauge.restore(array("i", (V2 / "memory.bin").read_bytes()))
+    gauge.step(*V2_NEXT_SAMPLE)
+    held = gauge.soc_mpct, gauge.capacity_mpct, gauge.resistance_mpct
+    assert held == pytest.approx(V2_SAVED_MPCT, abs=200)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="this needs a C compiler")
+def test_version_2_of_the_c_librarys_memory(tmp_path):
+    export_c_library(v2_image(is_remade=True), tmp_path)
+    (tmp_path / "main.c").write_text(RESTORE_IN_C)
+    subprocess.run(["cc", *tmp_path.glob("*.c")], cwd=tmp_path, check=True)
+    memory = (V2 / "cellgauge_memory.bin").read_bytes()
+    held = subprocess.check_output(tmp_path / "a.out", input=memory).split()
+    assert tuple(map(int, held)) == pytest.approx(V2_SAVED_MPCT, abs=200)
+
+
+def test_version_1_of_the_ride_log():
+    (ride,) = rides_in((V2 / "rides/00000001.bin").read_bytes())
+    assert ride.rows[[0, -1], 1:4].ravel() == pytest.approx(
+        [5000, 48_000, 215, 5890, 47_911, 215], abs=10
+    )

@@ -1,4 +1,4 @@
-"""Every name, argument and flag of release 0.1.0, as listed in fixtures/v1/names.txt.
+"""Every name, argument and flag of the releases, as listed in fixtures/*/names.txt.
 
 A line is `module:`, `module:name`, `module:Class.member`, a call's arguments after one of those,
 `bms command: flags`, or `outputs: names`. `x=` has a default, and `*x` is given only by name.
@@ -15,8 +15,10 @@ import typer
 
 import bms_core
 from cellgauge.cli.app import app
+from firmware.version import VERSION
 
-LINES = (Path(__file__).parent / "fixtures/v1/names.txt").read_text().splitlines()
+FILES = sorted(Path(__file__).parent.glob("fixtures/*/names.txt"))
+LINES = [line for file in FILES for line in file.read_text().splitlines()]
 COMMANDS = [line for line in LINES if line.startswith("bms ") or line.startswith("bms:")]
 OUTPUTS = next(line for line in LINES if line.startswith("outputs:"))
 NAMES = [line for line in LINES if line not in (*COMMANDS, OUTPUTS)]
@@ -71,7 +73,7 @@ def test_the_outputs_keep_their_order():
 
 def test_the_command_line_and_the_plugin_answer_to_their_former_names(tmp_path):
     version = subprocess.check_output([sys.executable, "-m", "hil.cli", "--version"], text=True)
-    assert version == "cellgauge 0.2.0\n"
+    assert version == f"cellgauge {VERSION}\n"
     (tmp_path / "test_mine.py").write_text("def test_it(bms_link): assert bms_link.port")
     command = [sys.executable, "-m", "pytest", "-p", "hil.pytest_plugin", "--bms-target", "cpython"]
     subprocess.run(command, cwd=tmp_path, check=True)

@@ -41,6 +41,7 @@ _GROUPS: dict[str, dict[Any, str]] = {
     "Put the gauge on a board": {
         boards.flash: "--cell mycell.json --pack 13s4p --port /dev/ttyACM0",
         monitor.monitor: "--port /dev/ttyACM0 -o ride.csv",
+        boards.set_: "--port /dev/ttyACM0 --soc 100",
         rides.download: "--port /dev/ttyACM0 -o rides",
         exports.export: "--cell mycell.json --pack 13s4p --format c -o cellgauge",
         cells.tables: "--cell mycell.json --pack 13s4p -o tables.bin",

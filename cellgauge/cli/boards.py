@@ -12,13 +12,14 @@ from cellgauge.cli import options
 from cellgauge.cli.console import complain, progress, say
 from cellgauge.cli.settings import NO_SETTINGS, Settings
 from hil import flash as flashing
-from hil import targets
+from hil import owner, targets
 from hil.flash.history import note_flags
 from hil.flash.suitability import read_config_for
-from hil.link import DEFAULT_TIMEOUT_S
+from hil.link import DEFAULT_TIMEOUT_S, Link
 from hil.plant import Conditions, drive
 from hil.plant.duty import solar_day
 from hil.plant.wiring import Wiring
+from hil.samples import soc_mpct
 from hil.vehicle import load_vehicle
 from lookup_tables.cell import Cell
 from lookup_tables.cell_file import load_cell
@@ -40,6 +41,7 @@ def flash(
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
     on_dip: options.Dip = None,
+    voltage_error_pct: options.VoltageError = None,
     settings: Settings = NO_SETTINGS,
     engine: options.EngineName = None,
     config_path: options.ConfigFile = None,
@@ -57,10 +59,10 @@ def flash(
     if estimator and not (cell_name or tables):
         cell_name = "panasonic-18650pf"  # for the self-test alone: each run sends its own pack
     if cell_name is not None and tables is None:
-        pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip)
+        pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
         image = make_image(with_settings(load_cell(cell_name), settings), pack)
     elif tables is not None and not any(
-        (cell_name, layout, offset_a, bleed_a, wh_per_km, on_dip, settings)
+        (cell_name, layout, offset_a, bleed_a, wh_per_km, on_dip, settings, voltage_error_pct)
     ):
         image = load_image(tables)
     else:
@@ -76,6 +78,7 @@ def flash(
         "pack": layout,
         "offset_a": offset_a,
         "on_dip": on_dip,
+        "voltage_error_pct": voltage_error_pct,
     }
     given |= {"bleed_a": bleed_a or None, "wh_per_km": wh_per_km, **settings}
     words = [
@@ -86,6 +89,28 @@ def flash(
     note_flags(done.table_hash, " ".join(words))
     held = f"serving {estimator.name}" if estimator else f"tables {done.table_hash}"
     say(f"{port}: {done.size_bytes} bytes of {done.engine} verified, {held}.")
+
+
+def set_(
+    port: options.BoardPort,
+    soc_pct: Annotated[
+        float | None, Option("--soc", metavar="PCT", help="The SOC that the pack really has.")
+    ] = None,
+    forget: Annotated[
+        bool, Option("--forget", help="Clear what it has learned, as for a new pack.")
+    ] = False,
+    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Tell a running board its SOC, or have it forget what it has learned."""
+    if soc_pct is None and not forget:
+        raise InputError("Give --soc, --forget or both.")
+    soc_mpct(soc_pct)  # so that a bad one stops the forgetting too
+    with Link(port, timeout_s) as link:
+        if forget:
+            health = owner.forget(link)
+        if soc_pct is not None:
+            health = owner.set_soc(link, soc_pct)
+    say(f"{port}: {health}")
 
 
 def emulate(

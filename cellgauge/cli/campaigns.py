@@ -1,6 +1,8 @@
 """The command that runs a campaign."""
 
 from collections import Counter
+from dataclasses import replace
+from enum import StrEnum
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated
@@ -10,11 +12,13 @@ from typer import Argument, Exit, Option
 from cellgauge.cli import options
 from cellgauge.cli.console import CHECK_FAILED, progress, say
 from hil.campaign import Campaign, Case, Result, Setup, load_campaign, run_campaign, write_junit
+from hil.campaign.host import HOST
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.targets import Target
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
 
+Where = StrEnum("Where", {"HOST": HOST} | {target.name: target.value for target in Target})  # type: ignore[misc]
 Only = Annotated[
     list[str] | None,
     Option("--only", metavar="PATTERN", help="The cases whose names hold this. * is any text."),
@@ -29,15 +33,17 @@ def narrowed(whole: Campaign, patterns: list[str] | None) -> Campaign:
         if not any(holds(case, pattern) for case in whole.cases):
             raise InputError(f"No case matches {pattern!r}. --list names them.")
     cases = [case for case in whole.cases if any(holds(case, each) for each in patterns or [""])]
-    return Campaign(whole.name, cases, whole.cases)
+    return replace(whole, cases=cases, all_cases=whole.cases)
 
 
 def campaign(
     name: Annotated[
-        str, Argument(metavar="NAME|FILE.toml", help="standard, service or your file.")
+        str, Argument(metavar="NAME|FILE.toml", help="standard, service, fleet or your file.")
     ],
     port: options.Port = None,
-    target: options.TargetName = None,
+    target: Annotated[
+        Where | None, Option("--target", help="An emulated board, or this process, which is fast.")
+    ] = None,
     folder: options.Folder = Path("bms-campaign"),
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML too.")] = None,
     only: Only = None,
@@ -47,11 +53,17 @@ def campaign(
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
     is_listing: Annotated[bool, Option("--list", help="Only print the cases' names.")] = False,
     estimator_name: options.EstimatorName = None,
+    samples: Annotated[
+        int | None, Option(min=1, metavar="N", help="Cases to draw from its ranges and choices.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="In place of the file's.")] = None,
 ) -> None:
     """Run many cases with injected faults, and check each against its limits."""
-    where = options.board_of(port, target, engine, Target.MICROPYTHON)
+    emulated = Target(target) if target and target != HOST else Target.MICROPYTHON
+    where = options.board_of(port, emulated if target else None, engine, emulated)
+    where = HOST if target == HOST else where
     setup = Setup(where, engine, timeout_s, options.estimator_of(estimator_name))
-    loaded = narrowed(load_campaign(name), only)
+    loaded = narrowed(load_campaign(name, samples, seed), only)
     cases = loaded.cases
     if is_listing:
         say("\n".join(case.name for case in cases))

@@ -47,11 +47,14 @@ def tables(
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
     on_dip: options.Dip = None,
+    voltage_error_pct: options.VoltageError = None,
     settings: Settings = NO_SETTINGS,
 ) -> None:
     """Write the tables that a board runs on, as .bin, .py or a C .h."""
     cell = with_settings(load_cell(cell_name), settings)
-    image = make_image(cell, options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip))
+    image = make_image(
+        cell, options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
+    )
     refuse_to_overwrite([output], [Path(cell_name)])
     save_image(image, output)
     error = quantisation(cell, image)

@@ -49,6 +49,7 @@ def export(
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
     on_dip: options.Dip = None,
+    voltage_error_pct: options.VoltageError = None,
     settings: Settings = NO_SETTINGS,
 ) -> None:
     """Write the gauge as a C library or a mip package, or a cell for NREL's thevenin."""
@@ -56,14 +57,16 @@ def export(
     if form != Format.MICROPYTHON and (architecture or config_path):
         raise InputError("--arch and --config belong to --format micropython.")
     if form == Format.THEVENIN:
-        if any((layout, offset_a, bleed_a, wh_per_km, on_dip)):
+        if any((layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)):
             raise InputError(
                 "thevenin takes one cell. Leave out the pack's flags, or give --format."
             )
         refuse_to_overwrite([output], [Path(cell_name)])
         _for_thevenin(cell, output, c_rate, temperature_c)
         return
-    image = make_image(cell, options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip))
+    image = make_image(
+        cell, options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
+    )
     if form == Format.C:
         export_c_library(image, output)
         say(f"Wrote {output}. Next: read {output / 'cellgauge.h'}")

@@ -25,6 +25,10 @@ _OTHER_TABLES = {
         "learned": "learned",
         "cheap": "cheap",
     },
+    "With an offset that appears after 300 s": {
+        "late_offset": "SOC error, points RMS",
+        "late_within_3_sigma_pct": "within 3σ, %",
+    },
     "The gauge's sigma, and the model's error": {
         "within_3_sigma_pct": "within 3σ, %",
         "sigma": "mean σ",
@@ -50,6 +54,7 @@ def score(
     ] = None,
     layout: options.Layout = None,
     on_dip: options.Dip = None,
+    voltage_error_pct: options.VoltageError = None,
     true_capacity_ah: Annotated[
         float | None, Option(help="One cell's, at C/20, if it is not the model's.")
     ] = None,
@@ -66,7 +71,7 @@ def score(
     cell = load_cell(cell_name)
     textbook_cell = None if textbook_name is None else load_cell(textbook_name)
     pack, estimator = (
-        options.pack_of(layout, None, 0, None, on_dip),
+        options.pack_of(layout, None, 0, None, on_dip, voltage_error_pct),
         options.estimator_of(estimator_name),
     )
     score_log = partial(

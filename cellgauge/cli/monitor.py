@@ -174,6 +174,7 @@ def _lines(snapshot: Snapshot) -> dict[str, str]:
         "Health": "capacity {capacity_mpct:.0f} %, resistance {resistance_mpct:.0f} %".format(
             **out
         ),
+        "In its life": snapshot.health.totals() if snapshot.health else "",
         "Cells, %": " ".join(
             f"{soc_mpct / 1000:.1f}" + "*" * (snapshot.outputs["balancing"] >> index & 1)
             for index, soc_mpct in enumerate(snapshot.cell_soc_mpct)

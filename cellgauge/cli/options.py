@@ -70,6 +70,10 @@ Bleed = Annotated[float, Option("--bleed-a", help="What one balancing resistor d
 Consumption = Annotated[
     float | None, Option("--wh-per-km", help="The consumption to expect until it is learned.")
 ]
+VoltageError = Annotated[
+    float | None,
+    Option("--voltage-error-pct", help="One sigma of the voltage sensor's gain error, or 0.5."),
+]
 Dip = Annotated[
     OnDip | None,
     Option(
@@ -100,8 +104,11 @@ def pack_of(
     bleed_a: float,
     wh_per_km: float | None,
     on_dip: OnDip | None = None,
+    voltage_error_pct: float | None = None,
 ) -> Pack:
     pack = Pack() if layout is None else Pack.parse(layout)
+    if voltage_error_pct is not None:
+        pack = replace(pack, voltage_error_pct=voltage_error_pct)
     return replace(
         pack, offset_a=offset_a, bleed_a=bleed_a, wh_per_km=wh_per_km, on_dip=on_dip or OnDip.AUTO
     )

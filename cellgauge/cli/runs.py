@@ -43,6 +43,7 @@ def replay(
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
     on_dip: options.Dip = None,
+    voltage_error_pct: options.VoltageError = None,
     settings: Settings = NO_SETTINGS,
     ends_empty: Annotated[
         bool, Option("--ends-empty", help="Score the range against the distance to each log's end.")
@@ -52,7 +53,7 @@ def replay(
 ) -> None:
     """Run the gauge on logs, with no board, and write its results as CSV."""
     cell = with_settings(load_cell(cell_name), settings)
-    pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip)
+    pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
     estimator = options.estimator_of(estimator_name)
     logs = options.read_logs(paths, folder, reading)
     with (
@@ -116,6 +117,7 @@ def run(
     bleed_a: options.Bleed = 0.0,
     wh_per_km: options.Consumption = None,
     on_dip: options.Dip = None,
+    voltage_error_pct: options.VoltageError = None,
     settings: Settings = NO_SETTINGS,
     engine: options.EngineName = None,
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
@@ -142,7 +144,7 @@ def run(
     if cycle and not layout:
         layout = str(vehicle.pack_of(cell))
         say(f"For {vehicle.name}, {cell.name} makes a pack of {layout}. --pack sets another.")
-    pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip)
+    pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
     report = folder / "report.html"
     if cycle:
         conditions = Conditions(

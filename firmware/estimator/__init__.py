@@ -16,6 +16,8 @@ LONGEST_REASON = 150
 
 
 class EstimatorServer(Server):
+    revision = ""
+
     def __init__(self, name: str) -> None:
         super().__init__(b"", name + " under " + platform())
         self.name, self.adapter = name, Adapter(ESTIMATOR_MODULE)

@@ -4,7 +4,7 @@ import struct
 import time
 from array import array
 
-from bms_core import MEMORY_INTS, MOST_CELLS, OUTPUTS
+from bms_core import MOST_CELLS, OUTPUTS, SHORT_MEMORY_INTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 ASKS_FOR_THE_PACK = b"PACK"  # in place of a table hash
 NOT_GIVEN = -(1 << 30)
 LOWEST_SOC_MPCT, HIGHEST_SOC_MPCT = -100_000, 200_000  # a counter may run a little past its ends
-MOST_MEMORY_BYTES = 4 * (MEMORY_INTS - 1)
+MOST_MEMORY_BYTES = 4 * (SHORT_MEMORY_INTS - 1)
 COLDEST_DC, DC_PER_RESISTANCE = -200, 100
 # What a host sends of the pack, in order, with the count of each.
 PACK_FIELDS = (
@@ -82,6 +82,8 @@ class Adapter:
         return struct.pack("<i", len(memory)) + memory + bytes(MOST_MEMORY_BYTES - len(memory))
 
     def restore(self, ints: "array[int]") -> None:
+        if len(ints) != SHORT_MEMORY_INTS:
+            raise ValueError("not an estimator's memory")
         self._estimator, self._memory = None, bytes(ints)[4 : 4 + ints[0]]
 
     def _pack(self, current_ma: int, voltage_mv: int, temperature_dc: int) -> "dict[str, Any]":

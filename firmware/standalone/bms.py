@@ -67,7 +67,7 @@ class Bms:
             raise ValueError("the configuration was made for other tables, so run bms flash")
         self._sensors = Sensors(config, sensors, self.gauge.series, self.troubles)
         self._controller = Controller(self.gauge, self._sensors, pins, self.troubles)
-        self.result = self._controller.result
+        self.result, self._reporter.store = self._controller.result, self._controller.store
         self._period_ms: int = config["period_ms"]
         self._watchdog = Watchdog(config["watchdog_ms"])
         self._listeners: list[Listener] = []
@@ -125,6 +125,16 @@ class Bms:
         self._controller.store.tend(slept_ms, must_save=True)
         self._controller.drive(0, 0)
         return self.result
+
+    def set_soc(self, soc_mpct: int) -> None:
+        """Tell the gauge its SOC, and save that."""
+        self.gauge.set_soc(soc_mpct)
+        self._controller.store.save()
+
+    def forget(self) -> None:
+        """Clear what the gauge has learned, as for a new pack, and save that."""
+        self.gauge.forget()
+        self._controller.store.save()
 
     def stop(self) -> None:
         """Open the switches, save the state and stop sampling, as when the REPL is asked for."""

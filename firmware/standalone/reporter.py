@@ -79,6 +79,7 @@ class Reporter(Server):
     def __init__(self, troubles: Troubles) -> None:
         super().__init__(read_tables(), platform())
         self.ride_log: Any = None
+        self.store: Any = None
         self._troubles = troubles
         self._status = array("i", [0, 0, 0])  # the time, the saved state's fate, the switches
         self._sequence = self._watched_ms = 0
@@ -100,6 +101,9 @@ class Reporter(Server):
         else:
             return self.refuse("it runs stand-alone")
         return self.reply(self.codec.put_bytes(payload))
+
+    def keep(self) -> None:
+        self.store.save()
 
     def telemetry(self, readings: "array[int]", saved_state: int, closed: int) -> int:
         """Call it after each sample. Returns how many bytes of `codec.wire` to send."""

@@ -7,7 +7,7 @@ from bms_core import Gauge, crc16
 
 STATE_FILES = ("bms_state.a", "bms_state.b")
 STATE_MAGIC = b"CGST"
-STATE_VERSION = 2
+STATE_VERSION = 3
 HEADER = "<4sHHII"  # magic, version, the writes in hand, the cell's tag, generation
 HEADER_BYTES = 16
 TAG_SHIFT = 3  # version 1 had the whole table hash there, and a tag is its top 29 bits

@@ -1,4 +1,4 @@
-"""What the gauge costs on a board, beside the same gauge in floats."""
+"""What the gauge costs on a board, beside its filter in floats."""
 
 from hil.benchmark.measure import benchmark
 

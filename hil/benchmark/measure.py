@@ -52,7 +52,7 @@ def benchmark(
 ) -> Figures:
     """Measure a `Target`, or a port's board that is flashed with the cell. See docs/speed.md.
 
-    The baselines are our gauge in float bytecode, and on cortex-m two filters in C.
+    The baselines are our filter's algebra in float bytecode, and on cortex-m two filters in C.
     """
     image = make_image(cell)
     figures: Figures = {"board": str(where), "engine": None}
@@ -116,8 +116,8 @@ def _measure(
     repl.reset()
     tables = float_tables(float_cell)
     knots = f"{tables.socs}, {tables.temperatures_c}, {tables.depletion}"
-    arguments = f"Tables({knots}, load('bms_probe_maps', 'f'), {tables.settings}), Belief()"
-    setup = f"{_LOAD_PROBE}\nfrom bms_probe_floats import *\ngauge = FloatGauge({arguments})"
+    arguments = f"Tables({knots}, load('bms_probe_maps', 'f'), {tables.settings})"
+    setup = f"{_LOAD_PROBE}\nfrom bms_probe_floats import *\ngauge = FloatFilter({arguments})"
     floats = timed(setup) - idle_us
     sizes["float_step_heap_bytes"] = heap_bytes(_FLOAT_HEAP_ROWS)
     return times_us | {"float_step": floats[1:].mean()}, sizes
@@ -132,12 +132,11 @@ def _check_tables(repl: Repl, image: bytes) -> None:
 
 
 def _probe_files(cell: Cell) -> dict[str, bytes]:
-    module = bundle("hil.reference.floats")
-    # Its constants are written in, and loading the core would crowd the baseline's heap.
-    module.body = [
-        statement for statement in module.body if getattr(statement, "module", "") != "bms_core"
-    ]
-    floats = ast.unparse(module)
+    names = "hil.reference.floats.maps", "hil.reference.floats.belief", "hil.benchmark.float_filter"
+    body = [statement for name in names for statement in bundle(name).body]
+    # Our own constants are written in, and the modules are now one.
+    body = [it for it in body if not getattr(it, "module", "").startswith(("bms_core", "hil"))]
+    floats = ast.unparse(ast.Module(body, []))
     return {
         "bms_probe.py": Path(__file__).with_name("probe.py").read_bytes(),
         "bms_probe_floats.mpy": compile_mpy(floats, "bms_probe_floats"),

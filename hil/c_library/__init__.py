@@ -22,7 +22,10 @@ _TITLE = f"""\
 // change that. Each value stays within 30 bits, so no signed integer overflows.
 
 """
-_FOR_THE_GAUGE = ("begin", "take_a_sample", "answer", "RANGE_AT_SPEED", "FIRST_CELL_SOC_MPCT")
+_FOR_THE_GAUGE = (
+    *("begin", "take_a_sample", "answer", "set_soc", "forget", "total_kwh"),
+    *("RANGE_AT_SPEED", "OUTPUT_COUNT", "CHARGED", "DISCHARGED"),
+)
 _FOR_THE_MEMORY = ("remember", "is_sound", "resume_from", "ROOM_TO_CHECK")
 _KNOTS = re.compile(r"(?<=#define CELLGAUGE_MOST_SOC_KNOTS )\d+")
 _WORDS_PER_LINE = 12

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from hil.faults import Fault
+from hil.plant.life import Life
 from hil.vehicle import Route, Vehicle
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Log
@@ -23,6 +24,16 @@ class PassLimits:
     absent_flags: tuple[str, ...] = ()  # and none of these
     display_gap: float | None = None  # points between the display and the true SOC, at the end
     shown_full_pct: float | None = None  # the least that it may show when a charger stops
+    mismatch_s: float | None = None  # for which MISMATCH may be up, in all
+    capacity_pct: float | None = None  # the most at the end, for a cell of at most its label
+
+
+@dataclass(frozen=True)
+class OverallLimits:
+    """On the share of the time, over all of a campaign's cases together."""
+
+    within_3_sigma_pct: float = 0.0
+    within_1_sigma_pct: tuple[float, float] = (0.0, 100.0)  # too many means too wide a sigma
 
 
 @dataclass(frozen=True)
@@ -42,7 +53,7 @@ class Case:
     name: str
     cell: Cell
     pack: Pack
-    source: Simulation | Log
+    source: Simulation | Life | Log
     start_soc_pct: float | None  # the truth, which the gauge is not told
     faults: tuple[Fault, ...]
     limits: PassLimits

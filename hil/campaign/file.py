@@ -1,37 +1,24 @@
 """Reading a campaign's TOML into its cases."""
 
-import glob
-import itertools
-import os
+import shlex
 import zlib
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-import bms_core
-from hil.campaign.case import Case, PassLimits, Simulation
-from hil.faults import Fault, parse_fault
-from hil.faults.kinds import CELL_KINDS
-from hil.outcome import truth_of
-from hil.plant.duty import DUTIES
-from hil.plant.pack import CONTROLS
-from hil.trace import FLAG_BITS
-from hil.vehicle import CYCLES, Route, load_route, load_vehicle
-from lookup_tables.cell import Cell
-from lookup_tables.cell_file import load_cell
-from lookup_tables.chemistries import CHEMISTRIES, typical_cell
+import numpy as np
+
+from hil.campaign.case import Case, OverallLimits
+from hil.campaign.draws import drawn, has_draws
+from hil.campaign.matrix import MOST_CASES, matrix_cases
 from lookup_tables.errors import InputError
 from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath, shipped_or_given
-from lookup_tables.logs import Log, read_log
-from lookup_tables.pack import Pack
-from lookup_tables.scaling import like, with_settings
 
 VERSION = 1
-_STANDING_LOADS = ("charge", "rest", *DUTIES)
 _SHIPPED_FOLDER = Path(__file__).parent
-_NO_FAULT = "none"
-_MOST_CASES = 100_000
+_USUAL_SAMPLES = 20
 
 
 @dataclass(frozen=True)
@@ -39,155 +26,77 @@ class Campaign:
     name: str
     cases: list[Case]
     all_cases: list[Case] | None = None  # if `cases` are only some of the file's
+    overall: OverallLimits | None = None
+    draw_command: str = ""  # that draws the same cases again, if they are random
 
 
-def load_campaign(name_or_path: StrPath) -> Campaign:
-    """Load a shipped campaign by its name, or any from its file."""
+def load_campaign(
+    name_or_path: StrPath, samples: int | None = None, seed: int | None = None
+) -> Campaign:
+    """Load a shipped campaign by its name, or any from its file.
+
+    If it has ranges or choices, its matrices are drawn from in turn, `samples` times in all.
+    `samples` and `seed` take the place of the file's.
+    """
     path = shipped_or_given(name_or_path, _SHIPPED_FOLDER.glob("*.toml"), "campaign")
     top = read_toml(path)
     top.check_version(VERSION, default=VERSION)
-    declared = top.section("faults")
-    faults = {name: parse_fault(declared.table(name) or declared) for name in declared.names()}
-    limits, seed = _limits(top.table("limits"), PassLimits()), top.whole_number("seed", 0)
-    cases = [
-        replace(case, seed=zlib.crc32(f"{seed} {case.name}".encode(errors="replace")))
-        for table in top.tables("matrix")
-        for case in _cases(table, path.parent, faults, limits)
-    ]
+    own_seed, own_samples = top.whole_number("seed", 0), top.whole_number("samples", 0)
+    seed = own_seed if seed is None else seed
+    overall = _overall_limits(top.table("overall"))
+    shared = {key: top.unread(key, {}) for key in ("faults", "limits", "life")}
+    matrices, command = top.unread("matrix", []), ""
     top.refuse_the_rest()
-    if not cases:
+    if not isinstance(matrices, list) or not matrices:
         raise InputError(f"{path}: it has no cases. Add a [[matrix]] with cycles or logs.")
+    if has_draws([*shared.values(), matrices]):
+        samples = samples or own_samples or _USUAL_SAMPLES
+        if not 0 < samples <= MOST_CASES:
+            raise top.error("samples", f"is {samples}, where 1 to {MOST_CASES} belongs.")
+        cases = _drawn_cases(path, shared, matrices, samples, seed)
+        command = shlex.join(["bms", "campaign", str(name_or_path)])
+        command += f" --seed {seed} --samples {samples}"
+    elif samples or own_samples:
+        raise InputError(f"{path}: it has no ranges or choices, so there is nothing to sample.")
+    else:
+        cases = [
+            case
+            for place, matrix in enumerate(matrices)
+            for case in matrix_cases(path, shared, matrix, place)
+        ]
     name, count = Counter(case.name for case in cases).most_common(1)[0]
     if count > 1:
         raise InputError(f"{path}: two cases are called {name}. Give each [[matrix]] its own name.")
-    return Campaign(path.stem, cases)
+    cases = [replace(case, seed=_seed_of(f"{seed} {case.name}")) for case in cases]
+    return Campaign(path.stem, cases, None, overall, command)
 
 
-def _limits(table: Fields | None, base: PassLimits) -> PassLimits:
-    if table is None:
-        return base
-
-    def limit(key: str) -> float | None:
-        return table.within(key, 0, 100) if table.has(key) else getattr(base, key)
-
-    return PassLimits(
-        limit("rmse"),
-        limit("worst"),
-        limit("within_3_sigma_pct"),
-        limit("beyond_limits_v"),
-        limit("spread_pct"),
-        limit("range_rmse_pct"),
-        table.within("settle_s", 0, 1e9, base.settle_s),
-        table.boolean("identical", base.identical),
-        tuple(table.texts("flags", list(base.flags), FLAG_BITS)),
-        tuple(table.texts("absent_flags", list(base.absent_flags), FLAG_BITS)),
-        limit("display_gap"),
-        limit("shown_full_pct"),
-    )
+def _seed_of(text: str) -> int:
+    return zlib.crc32(text.encode(errors="replace"))
 
 
-def _cases(table: Fields, folder: Path, faults: dict[str, Fault], limits: PassLimits) -> list[Case]:
-    def beside(key: str, default: str) -> str:
-        """A file is looked for beside the campaign's, and anything else is a shipped name."""
-        name = table.text(key, default)
-        return str(folder / name) if (folder / name).is_file() else name
-
-    true_cell = load_cell(beside("true_cell", "")) if table.has("true_cell") else None
-    name, cell = table.text("name"), _cell(table, beside("cell", "panasonic-18650pf"), true_cell)
-    pack = replace(
-        Pack.parse(table.text("pack", "1s1p")), bleed_a=table.within("bleed_a", 0, 1e3, 0)
-    )
-    start_pct = table.within("start_soc_pct", 0, 100) if table.has("start_soc_pct") else None
-    sources: dict[str, Simulation | Log] = {}
-    if table.has("logs"):
-        sources |= _logs(table, folder)
-    else:
-        sources |= _simulations(table, folder, beside("vehicle", "leaf-30"), true_cell)
-    combinations = table.texts("faults", [_NO_FAULT])
-    if not 0 < len(sources) * len(combinations) <= _MOST_CASES:
-        raise table.error("name", f"is {name!r}, whose lists give no case, or over {_MOST_CASES}.")
-    limits, cases = _limits(table.table("limits"), limits), []
-    for (label, source), joined in itertools.product(sources.items(), combinations):
-        parts = [it.strip() for it in joined.split("+")]
-        table.check_among("faults", parts, {_NO_FAULT, *faults})
-        chosen = tuple(faults[part] for part in parts if part in faults)
-        cases.append(
-            Case(f"{name}/{label}/{joined}", cell, pack, source, start_pct, chosen, limits, 0)
-        )
-        _check(table, cases[-1])
+def _drawn_cases(
+    path: Path, shared: dict[str, Any], matrices: list[Any], samples: int, seed: int
+) -> list[Case]:
+    """A draw depends only on the seed and on its number, so any one can be repeated."""
+    cases = []
+    for number in range(1, samples + 1):
+        random = np.random.default_rng([_seed_of(str(seed)), number])
+        place = (number - 1) % len(matrices)
+        content = {key: drawn(value, random, str(path), key) for key, value in shared.items()}
+        matrix = drawn(matrices[place], random, str(path), f"matrix[{place + 1}]")
+        cases += [
+            replace(case, name=f"{case.name}#{number:05}")
+            for case in matrix_cases(path, content, matrix, place, random)
+        ]
     return cases
 
 
-def _cell(table: Fields, name: str, true_cell: Cell | None) -> Cell:
-    """A chemistry stands for a datasheet model, with the true cell's capacity on its label."""
-    if name in CHEMISTRIES:
-        cell = like(typical_cell(name), (true_cell or typical_cell(name)).capacity_ah)
-    else:
-        cell = load_cell(name)
-    return with_settings(cell, {key: table.optional_number(key) for key in ("full_v", "full_a")})
-
-
-def _logs(table: Fields, folder: Path) -> dict[str, Log]:
-    logs = {}
-    for pattern in map(os.path.expandvars, table.texts("logs", [])):
-        names = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
-        if not names:
-            raise table.error("logs", f"has {pattern!r}, which matches nothing in {folder}.")
-        for name in sorted(names):
-            log = read_log(folder / name, table.reading())
-            logs[name if log.name in logs else log.name] = log
-    return logs
-
-
-def _simulations(
-    table: Fields, folder: Path, vehicle_name: str, true_cell: Cell | None
-) -> dict[str, Simulation]:
-    cycles, vehicle = table.texts("cycles", ["wltc"]), load_vehicle(vehicle_name)
-    named = [cycle for cycle in cycles if not (folder / cycle).is_file()]
-    table.check_among("cycles", named, [*CYCLES, *_STANDING_LOADS])
-    loads: dict[str, Route | str] = {
-        cycle: cycle
-        if cycle in _STANDING_LOADS
-        else load_route(cycle if cycle in named else folder / cycle)
-        for cycle in cycles
-    }
-    temperatures_c = (
-        table.array("temperatures_c").ravel() if table.has("temperatures_c") else [25.0]
-    )
-    if not all(-60 <= temperature_c <= 100 for temperature_c in temperatures_c):
-        raise table.error("temperatures_c", "must be from -60 to 100.")
-    duration_s = round(table.within("duration_s", 10, 1e7, 7200))
-    share, obeys = table.within("power_share", 0, 100, 1), table.texts("closed_loop", [], CONTROLS)
-    if "charge" in cycles and not {"limits", "protection"} & set(obeys):
-        raise table.error("closed_loop", "needs limits or protection, or nothing ends the charge.")
-    step_s, duties = round(table.within("step_s", 1, 3600, 1)), set(cycles) & set(DUTIES)
-    if step_s > 1 and set(cycles) - duties:
-        raise table.error("step_s", f"goes only with the cycles {', '.join(DUTIES)}.")
-    if duties and obeys:
-        raise table.error(
-            "closed_loop", f"does not go with {min(duties)}, which has its own charger."
-        )
-    return {
-        f"{cycle}/{it:g}C": Simulation(
-            loads[cycle], vehicle, float(it), duration_s, share, tuple(obeys), step_s, true_cell
-        )
-        for cycle, it in itertools.product(cycles, temperatures_c)
-    }
-
-
-def _check(table: Fields, case: Case) -> None:
-    if isinstance(case.source, Log):
-        if case.faults_of(*CELL_KINDS):
-            raise table.error("faults", "has a fault of the cell, which only a cycle can have.")
-        if truth_of(case.source, case.cell, case.pack, case.start_soc_pct) is None:
-            raise table.error(
-                "logs",
-                f"has {case.source.name}, whose true SOC is not known. "
-                "It needs a charge counter, and a full start or start_soc_pct.",
-            )
-    elif case.source.load in DUTIES and case.faults_of("imbalance"):
-        raise table.error(
-            "faults", f"has an imbalance, but one cell stands for all in {case.source.load}."
-        )
-    if case.faults_of("imbalance") and not 2 <= case.pack.series <= bms_core.MOST_CELLS:
-        raise table.error("pack", "must have 2 to 24 cells in series, for an imbalance.")
+def _overall_limits(table: Fields | None) -> OverallLimits | None:
+    if table is None:
+        return None
+    key = "within_1_sigma_pct"
+    bounds = table.rising(key) if table.has(key) else (0, 100)
+    if len(bounds) != 2:
+        raise table.error(key, "must be the least and the most, like [55, 90].")
+    return OverallLimits(table.within("within_3_sigma_pct", 0, 100, 0), (bounds[0], bounds[1]))

@@ -2,22 +2,29 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bms_core import MISMATCH
 from hil.bench import Bench, started
 from hil.campaign.case import Case, Result
+from hil.campaign.host import HOST, HostBench
 from hil.campaign.needs import is_left_unproved, obstacle_to, without_uncheckable
 from hil.campaign.play import Played, Player
+from hil.campaign.sources import true_cell_of
 from hil.estimator import Estimator, EstimatorError
 from hil.faults import FaultyLine
 from hil.flash import Engine
 from hil.link import DEFAULT_TIMEOUT_S, Link
+from hil.outcome import Outcome
+from hil.plant.life import Life
 from hil.report.page import report_page
 from hil.targets import Target
 from hil.trace import FLAG_BITS
 from lookup_tables.errors import InputError
+from lookup_tables.logs import Log
 from lookup_tables.tables import make_image
 
 PLOTLY_FILE = "plotly.js"  # beside the pages, which would each be 5 MB with their own
@@ -26,25 +33,18 @@ _SHOWN_AFTER_S = 120.0  # the display may glide for this long after a charger st
 
 @dataclass(frozen=True)
 class Setup:
-    where: Target | str  # or a port
+    where: Target | str  # or HOST, or a port
     engine: Engine | None = None
     timeout_s: float = DEFAULT_TIMEOUT_S
     estimator: Estimator | None = None  # in place of our gauge, on a target
+    pages_all: bool = True  # else only a case that fails gets a page
 
 
 def run_case(case: Case, setup: Setup) -> Result:
     """An emulator is started anew for each case, so that none can spoil another."""
     begun_s, line = time.monotonic(), FaultyLine(case.faults, case.seed)
     try:
-        image = make_image(case.cell, case.pack)
-        with (
-            started(setup.where, image, setup.engine, setup.timeout_s, setup.estimator) as (
-                port,
-                board,
-            ),
-            Link(port, setup.timeout_s, line) as link,
-        ):
-            bench = Bench(link, case.cell, case.pack, board)
+        with _bench(case, setup, line) as bench:
             if obstacle := obstacle_to(case, bench.runner):
                 return Result(case.name, "skipped", [obstacle], seconds=time.monotonic() - begun_s)
             played = Player(case, bench, line).play()
@@ -61,9 +61,41 @@ def run_case(case: Case, setup: Setup) -> Result:
     )
     if not reasons and is_left_unproved(case.limits, limits):
         return Result(case.name, "skipped", skipped, figures, time.monotonic() - begun_s)
-    page = report_page(bench, [played.outcome], reasons, verdict, PLOTLY_FILE)
+    has_page = setup.pages_all or reasons
+    page = report_page(bench, [played.outcome], reasons, verdict, PLOTLY_FILE) if has_page else ""
     status = "failed" if reasons else "passed"
     return Result(case.name, status, reasons, figures, time.monotonic() - begun_s, page, skipped)
+
+
+@contextmanager
+def _bench(case: Case, setup: Setup, line: FaultyLine) -> Iterator[Bench | HostBench]:
+    if setup.where == HOST:
+        yield HostBench(case.cell, case.pack)
+        return
+    image = make_image(case.cell, case.pack)
+    with (
+        started(setup.where, image, setup.engine, setup.timeout_s, setup.estimator) as (
+            port,
+            board,
+        ),
+        Link(port, setup.timeout_s, line) as link,
+    ):
+        yield Bench(link, case.cell, case.pack, board)
+
+
+def _learning_figures(case: Case, outcome: Outcome) -> dict[str, float]:
+    trace, source = outcome.trace, case.source
+    figures = {"days": float(np.ptp(trace.log.time_s)) / 86_400}
+    if trace.gives("flags"):
+        figures["mismatch_s"] = float(trace.log.dt_s @ (trace["flags"] & MISMATCH > 0))
+    for name in ("capacity", "capacity_sigma"):
+        if trace.gives(f"{name}_mpct"):
+            figures[f"{name}_pct"] = float(trace[f"{name}_pct"][-1])
+    if not isinstance(source, Log):
+        share = true_cell_of(case, source).capacity_ah / case.cell.capacity_ah
+        worn_to = source.final_capacity_share if isinstance(source, Life) else 1
+        figures["true_capacity_pct"] = 100 * share * worn_to
+    return figures
 
 
 def _figures(case: Case, played: Played) -> dict[str, float]:
@@ -76,6 +108,8 @@ def _figures(case: Case, played: Played) -> dict[str, float]:
     shown["display_gap"] = float(abs(shown_pct[-1] - outcome.truth.soc_pct[-1]))
     return (
         outcome.figures
+        | outcome.sigma_shares
+        | _learning_figures(case, outcome)
         | (shown if outcome.trace.gives("display_soc_mpct") else {})
         | {
             "beyond_limits_v": float(beyond_v),
@@ -88,9 +122,12 @@ def _figures(case: Case, played: Played) -> dict[str, float]:
 
 def _failures(case: Case, played: Played, figures: dict[str, float]) -> Iterator[str]:
     limits, outcome = case.limits, played.outcome
-    for key in ("rmse", "worst", "beyond_limits_v", "spread_pct", "display_gap"):
+    for key in ("rmse", "worst", "beyond_limits_v", "spread_pct", "display_gap", "mismatch_s"):
         if (most := getattr(limits, key)) is not None and figures[key] > most:
             yield f"{key} is {figures[key]:.3g}, over the limit of {most:g}."
+    most = limits.capacity_pct if figures.get("true_capacity_pct", 100) <= 100 else None
+    if most is not None and figures[key := "capacity_pct"] > most:
+        yield f"{key} is {figures[key]:.4g}, over the limit of {most:g}."
     if limits.range_rmse_pct is not None:
         if (key := "range_rmse_pct") not in figures:
             yield "It did not drive to cut-off, so the range cannot be scored. Raise duration_s."

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hil.campaign.case import Case, PassLimits, Simulation
+from hil.campaign.host import HostRunner
+from hil.faults.kinds import LINE_KINDS
 from hil.foreign import missing_outputs
 from hil.run import FirmwareFaultError, Runner
 from hil.samples import samples_of
@@ -19,6 +21,8 @@ _FOR_A_LIMIT = {
     "shown_full_pct": "display_soc_mpct",
     "flags": "flags",
     "absent_flags": "flags",
+    "mismatch_s": "flags",
+    "capacity_pct": "capacity_mpct",
 }
 _FOR_A_LOOP = {
     "limits": ("discharge_limit_ma", "charge_limit_ma"),
@@ -30,8 +34,11 @@ _TRIAL_C_RATE = 0.2
 _PATIENCE_S = 2.0  # for firmware that ignores a request that it does not know
 
 
-def obstacle_to(case: Case, runner: Runner) -> str:
+def obstacle_to(case: Case, runner: Runner | HostRunner) -> str:
     """Why the case cannot be played at all, or nothing. A few samples show what a board gives."""
+    if isinstance(runner, HostRunner):
+        on_the_line = case.faults_of(*LINE_KINDS)
+        return f"The fault {on_the_line[0].kind} needs a serial line." if on_the_line else ""
     loops = case.source.obeys if isinstance(case.source, Simulation) else ()
     needs_memory = case.faults_of("power_cut", "deep_sleep")
     if not runner.is_foreign or not (loops or needs_memory):

@@ -1,7 +1,6 @@
 """Playing one case at a board, with its faults, and at the gauge in this process beside it."""
 
 import time
-from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,13 +12,16 @@ from bms_core import OUTPUTS
 from firmware.protocol import READINGS
 from hil.bench import Bench
 from hil.campaign.case import Case
+from hil.campaign.host import HostBench, HostRunner
 from hil.campaign.sources import everyday_faults, stretches
 from hil.faults import Fault, FaultyLine, FaultySensors
 from hil.foreign import with_zeros_for_missing
 from hil.outcome import Outcome, Truth
+from hil.plant.life import Life
 from hil.reference import count_charge
-from hil.replay import Replayer, Rows
+from hil.replay import Rows
 from hil.samples import samples_of
+from hil.stepping import LATER
 from lookup_tables.logs import Floats, Log
 from lookup_tables.logs.log import SIGNALS
 
@@ -34,12 +36,17 @@ class Played:
 
 
 class Player:
-    def __init__(self, case: Case, bench: Bench, line: FaultyLine) -> None:
+    def __init__(self, case: Case, bench: Bench | HostBench, line: FaultyLine) -> None:
         self._case, self._bench, self._line = case, bench, line
-        self._twin = Replayer(case.cell, case.pack)
+        # Only our gauge on a board has rows that must equal those of the gauge in this process.
+        has_twin = isinstance(bench, Bench) and not bench.runner.is_foreign
+        self._twin = HostRunner(case.cell, case.pack) if has_twin else None
+        gives_later = isinstance(bench, Bench) and bench.runner.gives_later
+        self._compared = slice(None if gives_later else -LATER)
+        self._runners = [bench.runner, *filter(None, [self._twin])]
         self._outputs: list[Rows] = []
         self._differing_rows, self._measured_cells = 0, 0
-        self._memories = b"", array("i")
+        self._memories = [b""] * len(self._runners)
         self._started_s = 0.0
         self._wakes_s: Floats = np.zeros(0)
         self._events: list[tuple[float, Callable[[], None]]] = []
@@ -82,7 +89,7 @@ class Player:
         source = f"The true SOC is the {'simulated pack' if is_simulated else 'cycler'}'s. "
         source += f"Faults: {'; '.join(map(str, case.faults)) or 'none'}."
         outcome = Outcome(
-            self._bench.runner.trace_of(log[is_on], np.concatenate(self._outputs)),
+            self._bench.runner.whole_trace_of(log[is_on], np.concatenate(self._outputs)),
             self._differing_rows,
             counted_pct[is_on],
             Truth(soc_pct, source, is_simulated, truths[-1].is_last),
@@ -97,6 +104,8 @@ class Player:
         ]
         sensing = [fault for fault in case.faults if fault.values.get("from_s", 0) > log.time_s[-1]]
         unreached = len(self._events) + len(wraps) + len(sensing) + int(not is_on[-1])
+        if isinstance(case.source, Life):  # its length and its faults' times are drawn apart
+            unreached = 0
         cell_v = np.concatenate([truth.cell_v for truth in truths])
         charge_ends_s = [float(truth.log.time_s[-1]) for truth in truths if truth.ends_a_charge]
         return Played(outcome, cell_v, truths[-1].soc_pct[-1], unreached, charge_ends_s)
@@ -115,23 +124,24 @@ class Player:
         self._start(saved[-1] if saved else None, -round(1000 * max(wraps_s, default=0)))
 
     def _start(self, soc_pct: float | None, ticks_ms: int) -> None:
-        self._bench.runner.start(soc_pct, self._measured_cells, ticks_ms=ticks_ms)
-        self._twin.start(soc_pct, self._measured_cells)
+        for runner in self._runners:
+            runner.start(soc_pct, self._measured_cells, ticks_ms=ticks_ms)
 
     def _save(self) -> None:
-        self._memories = self._bench.runner.memory(), self._twin.gauge.memory()
+        self._memories = [runner.memory() for runner in self._runners]
 
     def _restart(self, fault: Fault) -> None:
-        self._line.boot()
-        self._bench.link.restart()
+        if isinstance(self._bench, Bench):
+            self._line.boot()
+            self._bench.link.restart()
         self._start(None, 0)
         self._started_s = max(self._started_s, fault["at_s"] + fault.values.get("for_s", 0))
         if fault.kind == "power_cut":
             self._restore()
 
     def _restore(self) -> None:
-        self._bench.runner.restore(self._memories[0])
-        self._twin.gauge.restore(self._memories[1])
+        for runner, memory in zip(self._runners, self._memories, strict=True):
+            runner.restore(memory)
 
     def _wake(self) -> None:
         """All that outlasts a deep sleep is the memory."""
@@ -153,10 +163,10 @@ class Player:
             end = max(int(np.searchsorted(time_s, next_s)), first + 1)
             marks.append(time_s[first:end] - self._started_s)
             if len(live := rows[first:end][marks[-1] >= 0]):
-                self._outputs.append(self._bench.runner.send(live))
-                if not self._bench.runner.is_foreign:
-                    differs = self._outputs[-1] != self._twin.send(live)
-                    self._differing_rows += int(differs.any(axis=1).sum())
+                self._outputs.append(self._bench.runner.send_whole(live))
+                if self._twin:
+                    differs = self._outputs[-1] != self._twin.send_whole(live)
+                    self._differing_rows += int(differs[:, self._compared].any(axis=1).sum())
             first = end
         return marks
 

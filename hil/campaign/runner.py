@@ -13,9 +13,13 @@ from pathlib import Path
 import bms_core
 from hil.campaign.case import Case, Result
 from hil.campaign.file import Campaign
+from hil.campaign.fleet_report import write_fleet_report
+from hil.campaign.host import HOST
 from hil.campaign.judge import PLOTLY_FILE, Setup
 from hil.campaign.on_a_port import Results, on_a_port
+from hil.campaign.overall import overall_result
 from hil.campaign.pools import in_processes, on_a_cluster
+from hil.lowering import fast_core
 from hil.report.page import plotly_js, render, write_page
 from hil.targets import Target
 from hil.targets.emulator import prepare
@@ -23,6 +27,7 @@ from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath, write_atomically
 
 _PROGRESS_FILE = "unfinished.json"
+_MOST_PAGES = 200  # beyond so many cases, they would take much time and disk
 
 
 def run_campaign(
@@ -38,6 +43,7 @@ def run_campaign(
     An unfinished run in the folder is resumed, for the cases and the code that have not changed.
     """
     folder, code = Path(folder), _code_digest()
+    setup = replace(setup, pages_all=len(campaign.cases) <= _MOST_PAGES)
     keys = {case.name: _digest(code, case, setup) for case in campaign.cases}
     done = {key: it for key, it in _unfinished(folder).items() if key in keys.values()}
     for result in done.values():
@@ -48,7 +54,9 @@ def run_campaign(
 
     def write_overview(problem: str = "") -> list[Result]:
         ordered = [done.get(key) or Result(name, "error", [problem]) for name, key in keys.items()]
-        _write_overview(folder, campaign.name, setup, ordered)
+        if campaign.overall and not problem:
+            ordered.append(overall_result(ordered, campaign.overall))
+        _write_overview(folder, campaign, setup, ordered)
         return ordered
 
     try:
@@ -58,35 +66,45 @@ def run_campaign(
                 if page:
                     write_page(folder / page, result.page)
                 done[keys[result.name]] = replace(result, page=page)
-                kept = {key: asdict(each) for key, each in done.items() if each.status != "error"}
+                kept = {key: vars(each) for key, each in done.items() if each.status != "error"}
                 write_atomically(folder / _PROGRESS_FILE, json.dumps(kept))
                 on_result(done[keys[result.name]], False)
     except InputError as error:
         write_overview(f"It was not run. {error}")
         raise
     ordered = write_overview()
+    for result in ordered[len(keys) :]:
+        on_result(result, False)
     (folder / _PROGRESS_FILE).unlink(missing_ok=True)
     return ordered
 
 
-def _write_overview(folder: Path, name: str, setup: Setup, results: list[Result]) -> None:
+def _write_overview(folder: Path, campaign: Campaign, setup: Setup, results: list[Result]) -> None:
+    write_atomically(folder / "results.json", json.dumps(list(map(asdict, results)), indent=1))
+    if campaign.draw_command:
+        write_fleet_report(folder / "index.html", campaign, setup, results)
+        return
     page = render(
         "overview.html",
-        name=name,
+        name=campaign.name,
         results=results,
         bad=[result for result in results if result.status in ("failed", "error")],
         passed=sum(result.status == "passed" for result in results),
         setup=setup,
         is_emulated=isinstance(setup.where, Target),
+        is_host=setup.where == HOST,
     )
     write_page(folder / "index.html", page)
-    write_atomically(folder / "results.json", json.dumps(list(map(asdict, results)), indent=1))
 
 
 def _results(
     cases: list[Case], setup: Setup, jobs: int | None, scheduler: str | None, all_cases: list[Case]
 ) -> Results:
-    if not isinstance(setup.where, Target):
+    if setup.where == HOST:
+        if setup.estimator or setup.engine:
+            raise InputError("--target host runs our own gauge, with no --estimator or --engine.")
+        fast_core()  # built once, before the workers start
+    elif not isinstance(setup.where, Target):
         if setup.estimator:
             raise InputError(
                 "A board runs what it was flashed with. Give --estimator to bms flash."
@@ -96,7 +114,7 @@ def _results(
         return on_a_port(cases, setup, all_cases)
     if scheduler:
         return on_a_cluster(cases, setup, scheduler)
-    if not (setup.estimator and setup.estimator.is_c):
+    if isinstance(setup.where, Target) and not (setup.estimator and setup.estimator.is_c):
         prepare(setup.where)
     return in_processes(cases, setup, max(min(jobs or os.cpu_count() or 1, len(cases)), 1))
 

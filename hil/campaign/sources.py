@@ -12,10 +12,12 @@ from hil.outcome import truth_of
 from hil.plant import Conditions, PlantCell
 from hil.plant.cell import bent
 from hil.plant.duty import DUTIES, DutyPack
+from hil.plant.life import Life, live
 from hil.plant.pack import PlantPack, Stretch
 from hil.plant.supercapacitor import share
 from hil.vehicle import Route, demand_of
 from hil.vehicle.parts import mean_v
+from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
 from lookup_tables.model import worn
 
@@ -35,6 +37,11 @@ def stretches(case: Case, said: Callable[[], dict[str, int]]) -> Iterator[Stretc
         yield Stretch(
             replace(source, time_s=source.time_s - source.time_s[0]), truth.soc_pct[:, None], cell_v
         )
+        return
+    if isinstance(source, Life):
+        start_pct = 100 if case.start_soc_pct is None else case.start_soc_pct
+        cell = PlantCell(true_cell_of(case, source), start_pct, source.climate.mean_c)
+        yield live(source, cell, case.cell, case.pack, case.seed)
         return
     plant, swaps = (
         _plant(case, source),
@@ -82,8 +89,8 @@ def _ambient_c(case: Case, source: Simulation, time_s: float) -> float:
 
 
 def everyday_faults(case: Case) -> list[Fault]:
-    """Simulated sensors are never perfect. A real log has its own errors."""
-    if isinstance(case.source, Log):
+    """Simulated sensors are never perfect. A real log has its own errors, and a life names its."""
+    if not isinstance(case.source, Simulation):
         return []
     usual = Conditions().sensors
     noise_c_rate = usual.noise_c_rate / math.sqrt(case.source.step_s)  # a longer mean has less
@@ -96,7 +103,7 @@ def everyday_faults(case: Case) -> list[Fault]:
     ]
 
 
-def _cells(case: Case, source: Simulation, start_pct: float) -> list[PlantCell]:
+def true_cell_of(case: Case, source: Simulation | Life) -> Cell:
     usual, wear = Conditions(), case.faults_of("wear")
     shares = (
         (wear[-1]["capacity_share"], wear[-1]["resistance_share"])
@@ -105,15 +112,16 @@ def _cells(case: Case, source: Simulation, start_pct: float) -> list[PlantCell]:
     )
     cell = source.true_cell or case.cell
     for bend in case.faults_of("bent_curve"):
-        cell = bent(cell, bend["cell_v"])
-    lags_pct = np.zeros(1)
+        cell = bent(cell, bend["cell_v"], bend.values.get("soc_pct", 0))
+    return worn(cell, *shares)
+
+
+def _cells(case: Case, source: Simulation, start_pct: float) -> list[PlantCell]:
+    cell, lags_pct = true_cell_of(case, source), np.zeros(1)
     for imbalance in case.faults_of("imbalance"):
         lags_pct = np.linspace(0, imbalance["spread_pct"], case.pack.series)
         np.random.default_rng(case.seed).shuffle(lags_pct)
-    return [
-        PlantCell(worn(cell, *shares), max(start_pct - lag_pct, 0), source.ambient_c)
-        for lag_pct in lags_pct
-    ]
+    return [PlantCell(cell, max(start_pct - lag_pct, 0), source.ambient_c) for lag_pct in lags_pct]
 
 
 def _load(case: Case, source: Simulation) -> tuple[Floats, Floats]:

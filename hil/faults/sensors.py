@@ -43,6 +43,12 @@ class FaultySensors:
                 return values + self._random.normal(0, size, len(values))
             case "quantisation":
                 return np.round(values / size) * size
+            case "drift":
+                return values + size * np.sin(2 * np.pi * time_s / fault["period_s"])
+            case "dead_band":
+                return np.where(np.abs(values) < size, 0, values)
+            case "fixed":
+                return size
             case "dropout":
                 return _DROPPED[fault.sensor]
         # Stuck and delayed sensors both read some moment of the past.

@@ -10,6 +10,7 @@ import numpy as np
 
 from bms_core import crc16
 from bms_core.fixed import ONE
+from bms_core.memory_layout import AT_FADE, AT_TRUSTED
 from bms_core.model import Circuit, look_up, set_temperature
 from bms_core.tables import unpack_image
 from firmware.standalone.store import HEADER, HEADER_BYTES, STATE_FILES, TAG_SHIFT
@@ -20,7 +21,7 @@ from lookup_tables.logs import Floats
 _SAME_CAPACITY = 0.03
 _SAME_OCV_V = 0.04
 _SAME_RESISTANCE = 0.2
-_FADE = slice(HEADER_BYTES + 8, HEADER_BYTES + 12)
+_FADES = AT_FADE, AT_TRUSTED
 
 
 def retagged_states(repl: Repl, old_image: bytes, new_image: bytes) -> dict[str, bytes]:
@@ -38,16 +39,18 @@ def retagged_states(repl: Repl, old_image: bytes, new_image: bytes) -> dict[str,
     states = {}
     for path in filter(repl.exists, STATE_FILES):
         record = bytearray(repl.read(path))
-        if len(record) < _FADE.stop + 2 or crc16(record, len(record)):
+        if len(record) < HEADER_BYTES + 2 or crc16(record, len(record)):
             continue
         magic, version, in_hand, tag, generation = struct.unpack_from(HEADER, record)
         if tag >> TAG_SHIFT in (old.cell_tag, old.v1_tag):
             tag = new.cell_tag << TAG_SHIFT
             struct.pack_into(HEADER, record, 0, magic, version, in_hand, tag, generation)
             # The true capacity stays, whatever the tables now say.
-            fade = int.from_bytes(record[_FADE], "little", signed=True)
-            fade = min((ONE + fade) * new.capacity_mah // old.capacity_mah - ONE, ONE)
-            record[_FADE] = max(fade, -ONE).to_bytes(4, "little", signed=True)
+            for place in (HEADER_BYTES + 4 * it for it in _FADES):
+                if place + 4 < len(record):  # an earlier version has only the first
+                    fade = struct.unpack_from("<i", record, place)[0]
+                    fade = (ONE + fade) * new.capacity_mah // old.capacity_mah - ONE
+                    struct.pack_into("<i", record, place, min(max(fade, -ONE), ONE))
             states[path] = bytes(record[:-2]) + crc16(record, len(record) - 2).to_bytes(2, "big")
     return states
 

@@ -3,7 +3,7 @@
 import math
 
 from bms_core.fixed import ONE
-from bms_core.protection import VOLTAGE_TOLERANCE
+from bms_core.protection import VOLTAGE_TOLERANCE, charge_limit, discharge_limit
 from bms_core.tables import Settings, unpack_image
 from hil.flash.config import INA_RANGES_V, Config, read_config
 from lookup_tables.errors import InputError, warn
@@ -48,8 +48,8 @@ def _pack_of(settings: Settings) -> Config:
         "min_cell_v": round(settings.min_volts / ONE, 4),
         "max_cell_v": round(settings.max_volts / ONE, 4),
         "full_cell_v": round(settings.full_volts / ONE, 4),
-        "max_discharge_a": round(settings.max_discharge_rate / ONE * capacity_ah, 4),
-        "max_charge_a": round(settings.max_charge_rate / ONE * capacity_ah, 4),
+        "max_discharge_a": round(4 * discharge_limit(settings) / ONE * capacity_ah, 4),
+        "max_charge_a": round(4 * charge_limit(settings) / ONE * capacity_ah, 4),
     }
 
 

@@ -86,7 +86,7 @@ def _built_library() -> Path:
     files = {
         "cellgauge.h": header_for(MOST_SOC_KNOTS),
         "cellgauge_private.h": private_header(),
-        "host.c": source_calling("host", ["enter"], calls),
+        "host.c": source_calling("host", ["enter", "OUTPUT_COUNT"], calls),
     }
     path = cached_path(f"core-{platform.machine()}", repr(files).encode(), ".so")
     if not path.exists():

@@ -22,11 +22,16 @@ class Warmth:
     tau_s: float
 
 
-def bent(cell: Cell, bend_v: float) -> Cell:
-    """A cell of another batch: its OCV waves about this one's, and its resistance tilts."""
+def bent(cell: Cell, bend_v: float, shift_pct: float = 0.0) -> Cell:
+    """A cell of another batch: its OCV waves about this one's, and its resistance tilts.
+
+    At half charge, it has the OCV that this one has `shift_pct` higher.
+    """
     soc = cell.grid.soc_pct / 100
     tilt = 1 + _TILT * np.sign(bend_v) * (1 - 2 * soc)
-    ocv_v = np.maximum.accumulate(cell.ocv_v + bend_v * np.sin(3 * np.pi * soc), axis=1)
+    shifted_soc = soc + shift_pct / 100 * np.sin(np.pi * soc)
+    ocv_v = np.array([np.interp(shifted_soc, soc, row) for row in cell.ocv_v])
+    ocv_v = np.maximum.accumulate(ocv_v + bend_v * np.sin(3 * np.pi * soc), axis=1)
     return replace(with_resistances(cell, lambda r_ohm, _: r_ohm * tilt), ocv_v=ocv_v)
 
 
@@ -37,7 +42,7 @@ class PlantCell:
         self.cell = cell
         self.warmth = warmth or Warmth(HEATING_C_PER_W_PER_AH / cell.capacity_ah, THERMAL_TAU_S)
         self.soc_pct = soc_pct
-        self.ambient_c = ambient_c
+        self.ambient_c: float | Floats = ambient_c  # or one for the last row and each of the next
         self.temperature_c = float(ambient_c)
         self.leak_a = 0.0  # a drain that no sensor sees
         self._last: Response | None = None

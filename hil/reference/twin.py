@@ -4,9 +4,9 @@ from array import array
 
 import numpy as np
 
+from bms_core.kalman import STATES
 from firmware.protocol import READINGS
 from hil.reference.floats import Belief, FloatGauge, Tables
-from hil.reference.floats.belief import FADE, MOST_SIGMAS, OFFSET, SOC, STATES, UNDERWEIGHT
 from hil.samples import samples_of
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
@@ -29,9 +29,9 @@ class FilterpyBelief(Belief):
         is_it = np.arange(STATES) == state
         self._predict(np.diag(np.where(is_it, kept, 1.0)), np.diag(is_it * sigma**2))
 
-    def _transition(self, soc_per_offset: float, soc_per_fade: float) -> None:
+    def transition(self, state: int, source: int, factor: float) -> None:
         transition = np.eye(STATES)
-        transition[SOC, OFFSET], transition[SOC, FADE] = soc_per_offset, soc_per_fade
+        transition[state, source] = factor
         self._predict(transition, np.zeros((STATES, STATES)))
 
     def add_error(self, sigmas: list[float]) -> None:
@@ -42,16 +42,25 @@ class FilterpyBelief(Belief):
         self._ekf.F, self._ekf.Q = transition, process_noise
         self._ekf.predict()
 
-    def correct(self, sensitivity: dict[int, float], innovation: float, sigma: float) -> None:
+    def correct(
+        self,
+        sensitivity: dict[int, float],
+        innovation: float,
+        sigma: float,
+        considered: range = range(0),
+    ) -> None:
         ekf = self._ekf
         jacobian = np.array([[sensitivity.get(state, 0.0) for state in range(STATES)]])
         prior = (jacobian @ ekf.P @ jacobian.T).item()
-        noise = sigma**2 + UNDERWEIGHT * prior
-        limit = MOST_SIGMAS * (prior + noise) ** 0.5
+        noise = self.noise_variance(prior, sigma)
         # The model has already moved the mean and predicted the voltage.
         ekf.x = np.array([self.mean], float).T
-        measured = np.array([[min(max(innovation, -limit), limit)]])
+        kept = slice(considered.start, considered.stop)
+        mean, covariance = ekf.x[kept].copy(), ekf.P[kept, kept].copy()
+        measured = np.array([[self.clipped(innovation, prior + noise)]])
         ekf.update(measured, lambda _: jacobian, lambda _: 0, noise)
+        # Schmidt's filter is Kalman's, with the considered states put back as they were.
+        ekf.x[kept], ekf.P[kept, kept] = mean, covariance
         self.mean[:] = ekf.x.ravel().tolist()
 
 

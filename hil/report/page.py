@@ -5,7 +5,7 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from hil.bench import Bench
+from hil.bench import Bench, Described
 from hil.diagnosis import flag_shares, is_serious, likely_cause
 from hil.outcome import Outcome, failures_of
 from hil.report.plots import plot_data
@@ -53,7 +53,11 @@ def write_page(path: StrPath, page: str) -> None:
 
 
 def report_page(
-    bench: Bench, outcomes: list[Outcome], failures: list[str], verdict: str, plotly_url: str = ""
+    bench: Described,
+    outcomes: list[Outcome],
+    failures: list[str],
+    verdict: str,
+    plotly_url: str = "",
 ) -> str:
     """`verdict` is shown if nothing failed. With no `plotly_url`, the page holds all of Plotly."""
     runs = [
@@ -89,7 +93,7 @@ def _overall(scored: list[dict[str, float]]) -> dict[str, float]:
     return means | {"worst": max(score["worst"] for score in scored)}
 
 
-def _cause(bench: Bench, outcome: Outcome) -> str:
+def _cause(bench: Described, outcome: Outcome) -> str:
     is_wrong = is_serious(flag_shares(outcome.trace))
     return likely_cause(outcome.trace.log, bench.cell, bench.pack) if is_wrong else ""
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from bms_core import crc16
 from bms_core.energy import MOST_SOC_KNOTS
-from bms_core.fixed import ONE
+from bms_core.fixed import LARGEST, LARGEST_OUTPUT, ONE
 from bms_core.tables import (
     COLDEST_KNOT_DC,
     CURVE_WORDS,
@@ -18,6 +18,7 @@ from bms_core.tables import (
     IMAGE_MAGIC,
     IMAGE_VERSION,
     V1_SETTINGS,
+    V2_SETTINGS,
     Settings,
     tag_of,
     unpack_image,
@@ -32,6 +33,7 @@ from lookup_tables.tables.parameters import DOUBT_COUNTS, MAP_NAMES, Parameters,
 _WORDS_PER_VOLT = 2**13
 _WORDS_PER_SOC = 2**15
 _WORDS_PER_RATE = 2**12
+_HIGHEST_C_RATE = 100.0
 _LARGEST_WORD = 2**16 - 1
 _WHOLE_UNITS = ("_ms", "_mc", "_reach", "on_dip")  # the other settings are Q24
 _CELL_SETTINGS = (
@@ -49,9 +51,12 @@ class Quantisation:
 
 
 def make_image(cell: Cell, pack: Pack | None = None) -> bytes:
-    parameters = parameters_of(cell, pack or Pack())
+    return image_of(parameters_of(cell, pack or Pack()), cell.name)
+
+
+def image_of(parameters: Parameters, cell_name: str) -> bytes:
     if problem := _misfit(parameters):
-        raise InputError(f"{cell.name}: it does not fit the gauge's tables: {problem}.")
+        raise InputError(f"{cell_name}: it does not fit the gauge's tables: {problem}.")
     whole = _scales(parameters) | {
         name: round(value if name.endswith(_WHOLE_UNITS) else value * ONE)
         for name, value in parameters.settings.items()
@@ -81,6 +86,17 @@ def table_hash(image: bytes) -> str:
     return unpack_image(image)[2].hex()
 
 
+def earlier_hashes(image: bytes) -> set[str]:
+    """The hashes that earlier releases gave the tables of the same cell and pack."""
+    settings, words, _ = unpack_image(image)
+    values = np.array(list(vars(settings).values()), "<i4")
+    without_doubt = words[: len(words) - settings.soc_knots * settings.temperature_knots]
+    return {
+        hashlib.sha256(values[:count].tobytes() + np.array(kept, "<u2").tobytes()).hexdigest()[:8]
+        for count, kept in ((V1_SETTINGS, without_doubt), (V2_SETTINGS, words))
+    }
+
+
 def quantisation(cell: Cell, image: bytes) -> Quantisation:
     maps = parameters_of(cell, Pack()).maps
     first = CURVE_WORDS + maps.shape[1] + 2 * maps.shape[0]
@@ -108,8 +124,21 @@ def _misfit(parameters: Parameters) -> str:
         return "an OCV, or a resistance's drop at 1C, is over 8 V, or a half gap over 1 V"
     if not 0 < parameters.settings["min_volts"] < parameters.settings["max_volts"] < 6.9:
         return "its voltage limits must be between 0 and 6.9 V"
-    if not 0.001 <= parameters.capacity_ah <= min(16_000, 65_000 / parameters.series):
-        return "a pack holds 1 mAh to 16,000 Ah, and at most 65,000 Ah times cells in series"
+    cells_ah = parameters.capacity_ah * parameters.series
+    energy_wh = cells_ah * np.trapezoid(parameters.maps[-1, :, 0], parameters.grid.soc_pct / 100)
+    if parameters.capacity_ah < 0.001 or max(cells_ah / LARGEST, energy_wh / LARGEST_OUTPUT) > 1e-3:
+        return (
+            f"the pack has {parameters.capacity_ah:,.6g} Ah and {energy_wh / 1000:,.4g} kWh. They "
+            "take 1 mAh to 1 MWh, and 500,000 Ah times cells in series. Gauge each string alone"
+        )
+    for way in ("discharge", "charge"):
+        given = parameters.settings
+        c_rate = given[f"max_{way}_rate"] + 4 * given[f"more_{way}_quarter_rate"]
+        if c_rate > _HIGHEST_C_RATE * 1.001:
+            return (
+                f"its {way} limit is {c_rate:.4g}C, and they take {_HIGHEST_C_RATE:g}C at most. "
+                f"Give a lower --max-{way}-a, for one cell"
+            )
     return ""
 
 

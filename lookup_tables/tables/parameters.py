@@ -21,8 +21,9 @@ _ON_DIP = {OnDip.AUTO: 0, OnDip.STOP: DIP_STOPS, OnDip.DERATE: DIP_DERATES}
 _DEFAULT_FLOOR_V = 0.01
 _DEFAULT_OFFSET_C_RATE = 1 / 32
 _WIDEST_GAP_PCT = 10.0
+# A current limit is stored in two parts. The first is held to these, as in version 2.
 _HIGHEST_C_RATE = 30.0
-_HIGHEST_POWER_W = 1e6  # the outputs count it in mW, in 30 bits
+_HIGHEST_POWER_W = 1e6
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,12 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
         "capacity_sigma": min(doubt.capacity_pct / 100, _WIDEST_CAPACITY_SIGMA),
         "charge_loss": np.clip(1 - cell.charge_efficiency, 0, 0.5),
         "on_dip": _ON_DIP[pack.on_dip],
+        "voltage_gain_sigma": pack.voltage_error_pct / 100,
         **full_settings(cell),
     }
+    for way, limit_a in (("discharge", limits.max_discharge_a), ("charge", limits.max_charge_a)):
+        beyond = max(limit_a / cell.capacity_ah - settings[f"max_{way}_rate"], 0)
+        settings[f"more_{way}_quarter_rate"] = beyond / 4
     for name, tau_s in zip(("fast", "middle", "slow"), taus_s, strict=True):
         settings[f"{name}_tau_ms"] = 1000 * tau_s
         settings[f"{name}_pulse_share"] = -np.expm1(-PULSE_S / tau_s)

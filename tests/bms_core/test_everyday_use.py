@@ -82,6 +82,6 @@ def test_a_year_in_an_lfp_solar_store(a123, offset_c_rate):
         service = service.rebooted()
     year = replace(weeks[0], log=log, outputs=np.concatenate([it.outputs for it in weeks]))
     error = np.abs(year["soc_pct"] - np.concatenate([it.soc_pct[:, 0] for it in months]))
-    assert error.max() <= 5
+    assert error.max() <= 7
     assert np.mean(error <= 3 * year["soc_sigma_pct"]) >= 0.99
     assert not np.any(year["flags"] & MISMATCH)

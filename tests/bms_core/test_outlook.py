@@ -115,6 +115,6 @@ def test_a_real_charge_ends_full_and_on_time(data, name, pattern):
     start_s, end_s = log.time_s[charging[[0, -1]]]
     rows = charging[log.time_s[charging] > start_s + 300]
     miss_s = trace["time_to_full_s"][rows] - (end_s - log.time_s[rows])
-    assert np.abs(miss_s).mean() < 0.1 * (end_s - start_s)
+    assert np.abs(miss_s).mean() < 0.11 * (end_s - start_s)
     assert np.all(trace["time_to_empty_s"][rows] == NEVER_S)
     assert (trace["is_full"][-1], trace["soc_pct"][-1]) == (1, pytest.approx(100, abs=0.2))

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bms_core import NEVER_S, V1_MEMORY_INTS, Gauge, fixed, wide
+from bms_core.kalman import STATES
 from hil.lowering.bundle import bundle, expression, is_marked, statements
 from lookup_tables.tables import make_image
 from tests.support.extremes import LARGEST, TABLES, extreme_run, stepped
@@ -78,6 +79,9 @@ def test_no_intermediate_leaves_the_small_integers():
             run = extreme_run(cell, pack, seed, 150)
             *_, last_row = stepped(gauge, *run, carry=seed % 4 > 0, wakes=seed % 3 == 0)
             ask_what_if(gauge, last_row)
+            gauge.set_soc(4000 * seed)
+            assert min(gauge.lifetime_kwh()) >= 0
+        gauge.forget()
         gauge.restore(gauge.memory()[:V1_MEMORY_INTS])
     assert [watched.sites[it] for it in watched.unvisited] == []
 
@@ -88,10 +92,10 @@ def test_the_watch_notices_an_overflow():
 
 
 def assert_sane(gauge, cell, pack):
-    covariance = np.reshape(gauge._state.kalman.covariance, (7, 7))
+    covariance = np.reshape(gauge._state.kalman.covariance, (STATES, STATES))
     known = np.flatnonzero(covariance.diagonal())  # until the first voltage, some have no prior
     assert np.all(np.linalg.eigvalsh(covariance[np.ix_(known, known)]) > 0)
-    for mpct in (gauge.soc_mpct, gauge.display_soc_mpct, *gauge.outputs[21:]):
+    for mpct in (gauge.soc_mpct, gauge.display_soc_mpct, *gauge.outputs[21:45]):
         assert 0 <= mpct <= 100_000
     assert 0 < gauge.soc_sigma_mpct <= 50_000
     cells_mah = 1000 * cell.capacity_ah * pack.series * pack.parallel
@@ -104,6 +108,8 @@ def assert_sane(gauge, cell, pack):
     assert min(gauge.discharge_limit_mw, gauge.charge_limit_mw) >= 0
     assert 50_000 <= gauge.capacity_mpct <= 133_334
     assert 25_000 <= gauge.resistance_mpct <= 300_000
+    assert 0 < gauge.capacity_sigma_mpct <= 50_000
+    assert all(0 <= total < 10**9 for total in gauge.outputs[46:])
     assert not (gauge.is_full and gauge.is_empty)
 
 

@@ -51,7 +51,7 @@ def test_the_example_in_the_docs_is_a_hello():
 
 
 def test_hello_gives_the_tables_the_version_and_the_platform(server):
-    payload = bytes.fromhex(table_hash(IMAGE)) + f"{VERSION} test".encode()
+    payload = bytes.fromhex(table_hash(IMAGE)) + f"{VERSION} test, protocol 1.1".encode()
     assert sent_back(server, frame(HELLO, 0xFFFF)) == frame(HELLO | REPLY, 0xFFFF, payload)
 
 

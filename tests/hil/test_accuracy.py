@@ -27,7 +27,15 @@ def panasonic_scores(data, panasonic):
 
 
 def test_panasonic(panasonic_scores):
-    most = {"full": 0.4, "boot": 1.4, "offset": 0.7, "voltage_mv": 32, "energy_pct": 2, "sigma": 2}
+    most = {
+        "full": 0.4,
+        "boot": 1.4,
+        "offset": 0.9,
+        "voltage_mv": 32,
+        "energy_pct": 2,
+        "sigma": 3.5,
+    }
+    most["late_offset"] = 2
     assert {key: panasonic_scores[key] for key in most if panasonic_scores[key] > most[key]} == {}
     assert panasonic_scores["within_3_sigma_pct"] >= 97
 

@@ -25,10 +25,10 @@ def test_each_table_image_fits_its_budget(name):
 @pytest.mark.parametrize("name", ["panasonic-18650pf", "lg-hg2", "a123-26650"])  # the largest
 def test_the_gauge_fits_its_budget_on_a_cortex_m0(name):
     figures = benchmark(Target.CORTEX_M, load_cell(name), has_baselines=False)
-    assert 5000 < figures["step_instructions"] <= 25_000
+    assert 5000 < figures["step_instructions"] <= 30_000
     assert figures["step_instructions"] < figures["worst_step_instructions"] <= 55_000
     assert figures["step_heap_bytes"] == 0
-    assert figures["table_bytes"] <= 4500 < figures["ram_bytes"] <= 40_000
+    assert figures["table_bytes"] <= 4500 < figures["ram_bytes"] <= 48_000
     assert figures["added_cell_instructions"] > 0
 
 

@@ -68,7 +68,7 @@ def test_a_part_of_standard_passes_on_cortex_m(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [
-        ("prediction.py", "mean[SOC] -= estimate.used_soc", "mean[SOC] += estimate.used_soc"),
+        ("prediction.py", "mean[SOC] - estimate.used_soc", "mean[SOC] + estimate.used_soc"),
         ("model.py", "above_coldest_mc = temperature_mc -", "above_coldest_mc = 25_000 -"),
     ],
     ids=["flipped sign", "no temperature lookup"],

@@ -103,14 +103,14 @@ def test_a_board_that_dies_is_reported_with_the_rows_so_far(comes_back, message)
 
         def cut_the_power(count):
             rows.append(count)
-            if sum(rows) == 800:
+            if sum(rows) == 798:
                 board.power_off()
                 if comes_back:
                     board.power_on()
 
-        with pytest.raises(CutShortError, match=f"{board.port}: .*{message}.* row 801") as caught:
+        with pytest.raises(CutShortError, match=f"{board.port}: .*{message}.* row 799") as caught:
             Runner(link, CELL).play(LOG, on_rows=cut_the_power)
-    assert np.array_equal(caught.value.trace.outputs, EXPECTED[:800])
+    assert np.array_equal(caught.value.trace.outputs, EXPECTED[:798])
 
 
 @pytest.mark.slow

@@ -26,9 +26,9 @@ def test_the_monitor_tells_a_restart_from_a_wrap(before_ms, after_ms, restarts):
         (it, np.array([ms, *[0] * 29], "<i4").tobytes())
         for it, ms in enumerate((before_ms, after_ms))
     ]
-    snapshots = watch(
-        SimpleNamespace(request=lambda _: None, telemetry=lambda _: frames, timeout_s=9)
-    )
+    link = SimpleNamespace(request=lambda _: None, telemetry=lambda _: frames, timeout_s=9)
+    link.hello = lambda: SimpleNamespace(is_revised=False)
+    snapshots = watch(link)
     last = [next(snapshots) for _ in frames][-1]
     assert (last.restarts, last.time_s) == (restarts, 0.3)
 

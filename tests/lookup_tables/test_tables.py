@@ -56,7 +56,7 @@ def test_the_c_header_compiles_to_the_image(tmp_path, panasonic):
 
 
 @pytest.mark.parametrize(
-    ("cell", "pack"), [(plain_cell(r0_ohm=5), Pack()), (plain_cell(), Pack(1000, 100))]
+    ("cell", "pack"), [(plain_cell(r0_ohm=5), Pack()), (plain_cell(), Pack(1000, 200))]
 )
 def test_what_does_not_fit_is_refused_and_not_clipped(cell, pack):
     with pytest.raises(InputError, match="does not fit"):

@@ -8,7 +8,7 @@ import numpy as np
 from lookup_tables.cell import Depletion, Hysteresis, Limits, Noise, Saturation
 from lookup_tables.cell_file import load_cell
 from lookup_tables.pack import Pack
-from lookup_tables.scaling import resized
+from lookup_tables.scaling import resized, with_settings
 from tests.support.cells import plain_cell
 
 LARGEST = 2**30 - 1
@@ -58,6 +58,7 @@ TABLES = {
     "400 Ah": (resized(load_cell("a123-26650"), 400), Pack(24, bleed_a=1)),
     "car": (load_cell("nissan-leaf"), Pack(200, 10, wh_per_km=150)),
     "largest": (_largest_cell(), Pack(4, 8000, offset_a=1e6, bleed_a=1e6, wh_per_km=1e-3)),
+    "drone": (with_settings(plain_cell(0.002, (), 1.3), {"max_discharge_a": 130}), Pack(6)),
     "smallest": (_smallest_cell(), Pack(1000, offset_a=0)),
 }
 
@@ -72,7 +73,7 @@ def extreme_run(cell, pack, seed, length):
         # Readings hold for a while, or the gauge would set them all aside as spikes.
         dt_ms = rng.choice(STEPS_MS)
         rate = rng.choice([-1, 1]) * rng.choice(
-            [0, 0.0002, 0.02, 0.3, 1, 5, 31.9, rng.uniform(0, 33)]
+            [0, 0.0002, 0.02, 0.3, 1, 5, 31.9, 127, rng.uniform(0, 33)]
         )
         ends_v = limits.min_v / 2 + 0.01, limits.min_v, limits.max_v, limits.max_v + 0.99
         volts = rng.choice([*ends_v, *(rng.uniform(limits.min_v, limits.max_v) for _ in range(4))])

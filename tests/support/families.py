@@ -3,6 +3,7 @@
 Run as a module, it writes lookup_tables/chemistries.json.
 """
 
+import csv
 import json
 import os
 import warnings
@@ -16,7 +17,7 @@ from lookup_tables.chemistries import SPREAD_FILE, TEMPLATES, load_template
 from lookup_tables.errors import InputWarning
 from lookup_tables.identify import Source, identify
 from lookup_tables.logs import read_log
-from lookup_tables.spread import measure_spread
+from lookup_tables.spread import KNOTS_PCT, measure_spread
 
 CALCE_DATES = ("8_18", "9_8", "11_01", "11_24", "12_23")  # down to 80 % of its label
 LABELS_AH = {"lg-hg2": 3.0, "panasonic-18650pf": 2.9, "nissan-leaf": 33.1, "a123-26650": 2.5}
@@ -38,7 +39,19 @@ def measured_spread(data):
     shares += [pouch.capacity_ah / 12.5, phosphate.capacity_ah / 2.0]
     shares += [np.max(it - np.minimum.accumulate(it)) / 1.1 for it in counts_ah]
     cells = [*map(load_cell, [*LABELS_AH, "spark-ev"]), pouch, phosphate, calce]
-    return measure_spread({name: load_template(name) for name in TEMPLATES}, cells, shares)
+    nickel_v, phosphate_v = curves_of(data, "nmc", "nca"), curves_of(data, "lfp")
+    families_v = {"nmc": nickel_v, "nca": nickel_v, "lg-hg2": nickel_v, "lfp": phosphate_v}
+    templates = {name: load_template(name) for name in TEMPLATES}
+    return measure_spread(templates, cells, shares, families_v)
+
+
+def curves_of(data, *chemistries):
+    rows = csv.DictReader((data / "cells/catalog.tsv").read_text().splitlines(), delimiter="\t")
+    paths = [
+        data / "cells" / it["cell"] / "ocv.csv" for it in rows if it["chemistry"] in chemistries
+    ]
+    tables = [np.loadtxt(path, delimiter=",", skiprows=1).T for path in paths]
+    return [np.interp(KNOTS_PCT, *table) + 1e-6 * KNOTS_PCT for table in tables]
 
 
 if __name__ == "__main__":

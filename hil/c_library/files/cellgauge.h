@@ -54,11 +54,14 @@ typedef struct {
     int32_t weakest_cell;  // from 1
     int32_t balancing;     // a bit for each cell to bleed
     int32_t cell_soc_mpct[CELLGAUGE_MOST_CELLS];
+    int32_t capacity_sigma_mpct;
+    int32_t charged_mwh, discharged_mwh;  // in its life; each starts again from 0 at 1,000,000,000
+    int32_t cycles_milli;                 // thousandths of the rated capacity that it has given
 } cellgauge_outputs;
 
 // A cell's model and a pack's layout, from `bms export`.
 typedef struct {
-    int32_t settings[48];
+    int32_t settings[51];
     const uint16_t *words;
 } cellgauge_tables;
 
@@ -67,7 +70,7 @@ extern const cellgauge_tables cellgauge_pack;  // in cellgauge_tables.c
 // What to keep over a restart. Store it with a checksum of your own.
 typedef struct {
     int32_t cell_tag;
-    int32_t ints[48];
+    int32_t ints[104];
 } cellgauge_memory;
 
 // One for each pack. Its fields are private.
@@ -75,9 +78,9 @@ typedef struct {
     const cellgauge_tables *tables;
     union {
         cellgauge_outputs by_name;
-        int32_t by_place[21 + CELLGAUGE_MOST_CELLS];
+        int32_t by_place[25 + CELLGAUGE_MOST_CELLS];
     } outputs;
-    int32_t state[487 + 2 * CELLGAUGE_MOST_SOC_KNOTS];
+    int32_t state[556 + 2 * CELLGAUGE_MOST_SOC_KNOTS];
 } cellgauge;
 
 // Call this first. `soc_mpct` is a known SOC, or -1. Returns false if an argument is out of range.
@@ -91,6 +94,17 @@ const cellgauge_outputs *cellgauge_step(cellgauge *gauge, const cellgauge_sample
 // gauge could have written, gives false and changes nothing. These are in cellgauge_memory.c.
 void cellgauge_save(cellgauge *gauge, cellgauge_memory *memory);
 bool cellgauge_restore(cellgauge *gauge, const cellgauge_memory *memory);
+
+// Tell it the SOC. It goes on from there, unless the voltage then contradicts that. Returns false
+// if the SOC is not from 0 to 100,000.
+bool cellgauge_set_soc(cellgauge *gauge, int32_t soc_mpct);
+
+// Clear all that it has learned, as for a new pack. The SOC and the lifetime totals stay.
+void cellgauge_forget(cellgauge *gauge);
+
+// The lifetime totals of energy, in units that never roll over.
+int32_t cellgauge_charged_kwh(cellgauge *gauge);
+int32_t cellgauge_discharged_kwh(cellgauge *gauge);
 
 // What if the load were steady? Each costs several steps, and changes no estimate.
 int32_t cellgauge_expected_charge_mah(cellgauge *gauge, int32_t current_ma);  // from full

@@ -3,7 +3,7 @@
 // The calls in cellgauge.h
 // =================================================================================================
 
-typedef char outputs_fit[sizeof(cellgauge_outputs) / 4 == FIRST_CELL_SOC_MPCT + MOST_CELLS ? 1 : -1];
+typedef char outputs_fit[sizeof(cellgauge_outputs) / 4 == OUTPUT_COUNT ? 1 : -1];
 
 // The core is safe for any reading within 30 bits.
 static OUT_OF_LINE int32_t held(int32_t reading) {
@@ -41,6 +41,26 @@ const cellgauge_outputs *cellgauge_step(cellgauge *gauge, const cellgauge_sample
     state->reading.current_ua = held(sample->current_ua);
     take_a_sample(state, gauge->outputs.by_place, gauge->tables->words, cell_mv);
     return &gauge->outputs.by_name;
+}
+
+bool cellgauge_set_soc(cellgauge *gauge, int32_t soc_mpct) {
+    if (soc_mpct < 0 || soc_mpct > 100000) {
+        return false;
+    }
+    set_soc(state_of(gauge), gauge->outputs.by_place, soc_mpct);
+    return true;
+}
+
+void cellgauge_forget(cellgauge *gauge) {
+    forget(state_of(gauge), gauge->outputs.by_place);
+}
+
+int32_t cellgauge_charged_kwh(cellgauge *gauge) {
+    return total_kwh(&state_of(gauge)->lifetime, CHARGED, &state_of(gauge)->settings);
+}
+
+int32_t cellgauge_discharged_kwh(cellgauge *gauge) {
+    return total_kwh(&state_of(gauge)->lifetime, DISCHARGED, &state_of(gauge)->settings);
 }
 
 int32_t cellgauge_expected_charge_mah(cellgauge *gauge, int32_t current_ma) {

@@ -11,12 +11,14 @@ void cellgauge_save(cellgauge *gauge, cellgauge_memory *memory) {
 
 bool cellgauge_restore(cellgauge *gauge, const cellgauge_memory *memory) {
     State *state = state_of(gauge);
-    int32_t ints[ROOM_TO_CHECK];
-    memcpy(ints, memory->ints, sizeof memory->ints);
-    if (memory->cell_tag != state->settings.cell_tag || !is_sound(ints, MEMORY_INTS)) {
+    // One that version 0.2 stored is shorter, and whatever follows it is not read.
+    int32_t ints[ROOM_TO_CHECK] = {0};
+    int32_t count = memory->ints[AT_VERSION] < 0 ? MEMORY_INTS : SHORT_MEMORY_INTS;
+    memcpy(ints, memory->ints, (size_t)count * sizeof *ints);
+    if (memory->cell_tag != state->settings.cell_tag || !is_sound(ints, count)) {
         return false;
     }
     cellgauge_start(gauge, gauge->tables, -1, state->cells.count);
-    resume_from(state, gauge->outputs.by_place, ints, MEMORY_INTS);
+    resume_from(state, gauge->outputs.by_place, ints, count);
     return true;
 }

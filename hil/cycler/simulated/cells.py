@@ -36,7 +36,9 @@ class Cells:
     def wait(self, seconds: float, ambient_c: float) -> None:
         """At most a minute at a time."""
         self._since_s += seconds
-        if self._since_s > _AHEAD_S[-1] - 60 or abs(ambient_c - self.plants[0].ambient_c) > 0.3:
+        if self._since_s > _AHEAD_S[-1] - 60 or np.any(
+            np.abs(ambient_c - self.plants[0].ambient_c) > 0.3
+        ):
             self._plan(self.current_a, ambient_c)
 
     def r_ohm(self) -> float:

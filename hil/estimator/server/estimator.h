@@ -35,7 +35,7 @@ extern struct estimator_outputs {
 } estimator_outputs;
 
 // What to keep over a restart. A save returns how many bytes it wrote. A restore follows a start.
-#define ESTIMATOR_MOST_MEMORY_BYTES 194
+#define ESTIMATOR_MOST_MEMORY_BYTES 416
 size_t estimator_save(uint8_t *memory);
 void estimator_restore(const uint8_t *memory, size_t length);
 

@@ -1,7 +1,6 @@
-"""The gauge written plainly in floats, for one cell. It runs on CPython and MicroPython.
+"""The gauge with its Kalman algebra in floats, and the Thevenin model's maps in floats.
 
-It is the reference that fixed point must match, and the baseline that it must beat. bms_core gives
-the reason for each rule. Volts are one cell's, and a rate is a current over the rated capacity.
+It is the reference that the fixed-point algebra must match. Every rule is bms_core's own.
 """
 
 from hil.reference.floats.belief import Belief

@@ -2,18 +2,8 @@
 
 import math
 
-from hil.reference.floats.maps import clip
-
-SOC = 0
-OFFSET = 1
-FADE = 2
-OCV_ERROR = 3  # this and the next two count sigmas of the tables' doubt
-BIAS = 4
-DROP_ERROR = 5
-SLOW = 6
-STATES = 7
-UNDERWEIGHT = 1 / 1024  # of the prior variance, which is added to each measurement's
-MOST_SIGMAS = 7  # a larger innovation counts as this
+from bms_core.estimator import FADE, OFFSET, SOC
+from bms_core.kalman import LARGEST_CUT_BITS, LARGEST_INNOVATION_SIGMAS, STATES
 
 
 class Belief:
@@ -44,19 +34,21 @@ class Belief:
         sigmas: list[float] | None = None,
     ) -> None:
         """F has two terms for the SOC. Its diagonal is `kept`, and Q's is `sigmas`, if given."""
-        self._transition(soc_per_offset, soc_per_fade)
+        self.transition(SOC, OFFSET, soc_per_offset)
+        self.transition(SOC, FADE, soc_per_fade)
         if kept and sigmas:
             for state in range(len(kept)):
                 self.disturb(state, kept[state], sigmas[state])
 
-    def _transition(self, soc_per_offset: float, soc_per_fade: float) -> None:
+    def transition(self, state: int, source: int, factor: float) -> None:
+        """Let `factor` times the error of `source` pass into `state`."""
         p = self._p
-        row = p[SOC]
+        row = p[state]
         for other in range(STATES):
-            row[other] += soc_per_offset * p[OFFSET][other] + soc_per_fade * p[FADE][other]
-        row[SOC] += soc_per_offset * row[OFFSET] + soc_per_fade * row[FADE]
-        for state in range(STATES):
-            p[state][SOC] = row[state]
+            row[other] += factor * p[source][other]
+        row[state] += factor * row[source]
+        for other in range(STATES):
+            p[other][state] = row[other]
 
     def add_error(self, sigmas: list[float]) -> None:
         """Add one error that the first few states share."""
@@ -65,30 +57,45 @@ class Belief:
                 self._p[state][other] += first * second
 
     def constrain(self, state: int, value: float) -> None:
+        """Set one state, and move the others as far as they go with it."""
         row = self.covariances(state)
-        # The fixed-point filter holds a sigma between 2 and 4 of its units, and moves by 2 at most.
-        limit = 2 ** math.floor(math.log(self.sigma(state)) / math.log(2))
-        per_variance = clip(value - self.mean[state], -limit, limit) / row[state]
+        per_variance = (value - self.mean[state]) / row[state]
         for other in range(STATES):
             self.mean[other] += row[other] * per_variance
-        self.mean[state] = value
 
-    def correct(self, sensitivity: dict[int, float], innovation: float, sigma: float) -> None:
+    def correct(
+        self,
+        sensitivity: dict[int, float],
+        innovation: float,
+        sigma: float,
+        considered: range = range(0),
+    ) -> None:
+        """Take in a measurement. It does not move or narrow the `considered` states."""
         p = self._p
         cross = [0.0] * STATES
         for state, weight in sensitivity.items():
             for other in range(STATES):
                 cross[other] += p[state][other] * weight
         prior = sum([weight * cross[state] for state, weight in sensitivity.items()])
-        variance = prior * (1 + UNDERWEIGHT) + sigma * sigma
-        limit = MOST_SIGMAS * math.sqrt(variance)
-        innovation = clip(innovation, -limit, limit)
+        variance = prior + self.noise_variance(prior, sigma)
+        innovation = self.clipped(innovation, variance)
         for state in range(STATES):
             gain = cross[state] / variance
-            self.mean[state] += gain * innovation
+            if state not in considered:
+                self.mean[state] += gain * innovation
             row = p[state]
             for other in range(state + 1):
-                row[other] = p[other][state] = row[other] - gain * cross[other]
+                if state not in considered or other not in considered:
+                    row[other] = p[other][state] = row[other] - gain * cross[other]
+
+    @staticmethod
+    def noise_variance(prior: float, sigma: float) -> float:
+        return sigma * sigma + prior / (1 << LARGEST_CUT_BITS)
+
+    @staticmethod
+    def clipped(innovation: float, variance: float) -> float:
+        limit = LARGEST_INNOVATION_SIGMAS * math.sqrt(variance)
+        return min(max(innovation, -limit), limit)
 
     def observe(self, state: int, value: float, sigma: float) -> None:
         self.correct({state: 1.0}, value - self.mean[state], sigma)

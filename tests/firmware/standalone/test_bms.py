@@ -171,6 +171,7 @@ bms.run()
 def overloaded_from(time_s):
     log = steady(60)
     log.current_a[time_s + 1 :] = 30
+    log.voltage_v[time_s + 1 :] -= 29 * CELL.r0_ohm.mean()
     return log
 
 

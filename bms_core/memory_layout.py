@@ -1,0 +1,63 @@
+"""The place of each number in a memory. docs/formats.md explains the versions."""
+
+MEMORY_INTS = 104
+SHORT_MEMORY_INTS = 48  # all of version 2, and what a host of that release can carry
+V1_MEMORY_INTS = 28
+
+# In every version.
+AT_SOC = 0  # -1 if none is known
+AT_SOC_SIGMA = 1
+AT_FADE = 2
+AT_RESISTANCE = 3
+AT_DISTANCE = 4
+AT_TRAVEL_ENERGY = 5
+AT_TRAVEL_FLOW = 6
+AT_REACH = 7
+AT_CELL_LEADS = 12  # three to an integer, and in version 1 one to an integer
+
+# From version 2. A pair is two 15-bit numbers in one integer.
+AT_TRAVEL_HOURS = 8
+AT_HOURLY_ENERGY = 9
+AT_CRUISING = 10  # a pair of speed and power for each band
+AT_VERSION = 20  # minus the version. Version 2 has 0 here, or more once its filter had begun
+AT_CUTOFF_AND_STATUS = 36
+AT_OFFSET = 37
+AT_EVIDENCE = 40
+AT_PAIR_RATES = 41
+AT_HYSTERESIS_AND_TEMPERATURE = 42
+AT_DISPLAY = 43
+AT_TYPICAL_AND_PEAK = 44
+AT_MEAN_RATE = 45
+AT_LOAD_MEAN_AND_HOURS = 46
+AT_STANDING_AND_SPREAD = 47
+
+# From version 3. Version 2 has its own filter here, which is not taken over.
+AT_OFFSET_SIGMA = 21
+AT_FADE_SIGMA = 22
+AT_SUSPICION = 23
+AT_IS_MISMATCHED = 24
+AT_TOTALS = 25  # the fraction, the count and the rollovers of each lifetime total
+AT_FADE_BIAS = 34
+
+# Only in a whole memory.
+AT_SHIFTS = 48  # five bits for each kept state; 0 if the filter had not begun
+AT_COVARIANCE = 49  # its lower triangle
+AT_VOLTAGE_GAIN = 70
+AT_BIAS = 71
+AT_UNAGED_SOC = 72
+AT_INTERVAL = 73  # its four sums
+AT_LATEST_SOC = 77  # the six numbers of a KnownSoc
+AT_REFERENCE_SOC = 83
+AT_COUNT_RANGE = 89  # its first SOC, the SOC used since, and its slack
+AT_TRUSTED = 92  # the fade, its sigma, the resistance, and the charge since
+AT_PENDING = 96  # the SOC and the energy that are not yet in the totals
+AT_MEAN_VOLTAGE = 98  # its sigma and its OCV
+AT_HELD_VOLTS = 100
+AT_CONFIRMING = 101  # the SOC that the voltage has yet to confirm, and the OCV before it
+
+VERSION_MARK = -3
+# The bits of the status. Above them is the horizon of the mean load.
+IS_CURRENT = 1
+IS_FULL = 2
+IS_EMPTY = 4
+IS_CONVERGING = 8

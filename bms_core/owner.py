@@ -1,0 +1,70 @@
+"""What an owner may tell the gauge: its SOC, or to forget what it has learned."""
+
+from bms_core.cells import MOST_CELLS
+from bms_core.cruise import BANDS
+from bms_core.estimator import BIAS, SOC, UNKNOWN_SOC_SIGMA, clamp_states
+from bms_core.fixed import ONE, TYPE_CHECKING, div, hot
+from bms_core.kalman import ONE_SIGMA, set_prior
+from bms_core.learning import forget_known_socs
+from bms_core.mismatch import start_range, suspect
+from bms_core.outputs import (
+    DISPLAY_SOC_MPCT,
+    report_capacity,
+    report_health,
+    report_soc,
+    report_totals,
+)
+from bms_core.start import SAVED_SOC_SIGMA, set_priors
+from bms_core.state import State
+from bms_core.travel import forget_consumption
+from bms_core.upkeep import trust_the_health
+
+if TYPE_CHECKING:
+    from bms_core.tables import Ints
+
+
+@hot
+def report_what_lasts(state: State, out: "Ints") -> None:
+    report_health(out, state.estimate, state.learning, state.settings)
+    report_capacity(out, state.learning)
+    report_totals(out, state.lifetime, state.settings)
+
+
+@hot
+def set_soc(state: State, out: "Ints", soc_mpct: int) -> None:
+    """It is the weakest cell's, as the output is. No capacity is learned from it."""
+    told = div(soc_mpct, 100_000)
+    soc = min(told - state.cells.lowest_lead, ONE)
+    set_prior(state.kalman, SOC, soc, SAVED_SOC_SIGMA)
+    set_prior(state.kalman, BIAS, 0, ONE_SIGMA)
+    clamp_states(state.estimate, state.kalman)
+    forget_known_socs(state.learning)
+    start_range(state.mismatch, soc, UNKNOWN_SOC_SIGMA)  # a wrong one is no fault of a sensor
+    state.saved_soc = -1 if state.has_begun else soc
+    state.saved_sigma = 0
+    state.ends.is_full = 0
+    state.ends.is_empty = 0
+    state.display.age_ms = 0  # so that it shows the new SOC at once
+    report_soc(out, told, SAVED_SOC_SIGMA)
+    out[DISPLAY_SOC_MPCT] = soc_mpct
+
+
+@hot
+def forget(state: State, out: "Ints") -> None:
+    state.learning.fade = 0
+    state.learning.fade_sigma = 0
+    set_priors(state)
+    state.estimate.resistance = ONE
+    state.health.evidence = 0
+    state.health.steps_left = 0
+    state.ends.cutoff_error = 0
+    trust_the_health(state)
+    suspect(state.mismatch, -ONE)
+    start_range(state.mismatch, state.kalman.mean[SOC], state.estimate.soc_sigma)
+    forget_consumption(state.travel, state.settings.expected_reach)
+    for band in range(BANDS):
+        state.cruise.seen_ms[band] = 0
+        state.cruise.speed_mm_s[band] = 0
+    for cell in range(MOST_CELLS):
+        state.cells.lead[cell] = 0
+    report_what_lasts(state, out)

@@ -1,0 +1,101 @@
+"""The work of once a minute: the count's errors, the test for a mismatch, and the learning."""
+
+from bms_core.consistency import weigh_disagreement
+from bms_core.counting import add_count_errors, clear_interval, count_noise
+from bms_core.estimator import (
+    BIAS,
+    BIAS_DECAY_PER_SOC,
+    SOC,
+    UNKNOWN_SOC_SIGMA,
+    VOLTAGE_GAIN,
+    clamp_states,
+)
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul
+from bms_core.kalman import add_process_noise
+from bms_core.known_soc import FLAT_SLOPE, confirmed_move, read_soc_from_voltage
+from bms_core.learning import age_learning, capacity_of, forget_known_socs, learn_from_new_soc
+from bms_core.mismatch import check_count, start_range
+from bms_core.prediction import decay_error
+from bms_core.settling import HIDDEN_STANDBY_RATE
+from bms_core.state import State
+
+if TYPE_CHECKING:
+    from bms_core.tables import Words
+
+RELAXATION_AS_RATE = ONE // 24  # How fast it renews BIAS on a flat curve. Tuned.
+WIDEST_NOISE = ONE // 16  # An SOC that is less sure is not known. Tuned.
+CHARGE_LEADS_HOURS = ONE  # A charging cell may look full this long before it is. Tuned.
+VOLTAGE_GAIN_LASTS_HOURS = 20_000  # A divider drifts over years. Physical.
+
+
+@hot
+def close_interval(state: State, words: "Words") -> None:
+    interval = state.interval
+    learning = state.learning
+    kalman = state.kalman
+    charge = mul(interval.used_soc, capacity_of(learning))
+    noise = count_noise(interval)
+    add_count_errors(kalman, learning, interval.hours, charge, noise)
+    decay_error(kalman, VOLTAGE_GAIN, interval.hours // VOLTAGE_GAIN_LASTS_HOURS)
+    moved = confirmed_move(state.mean_voltage, interval.used_soc, state.estimate.slope)
+    if state.estimate.allowed_slope < FLAT_SLOPE:  # hours of relaxation would pass for many points
+        moved += mul(interval.hours, RELAXATION_AS_RATE)
+    state.estimate.is_parked = 0 if moved or state.settling.history_ms else 1
+    decay_error(kalman, BIAS, BIAS_DECAY_PER_SOC * moved)
+    age_learning(learning, charge, interval.flowed_soc, interval.hours, noise)
+    # An offset would hardly cancel a real load by chance.
+    idle_soc = mul(HIDDEN_STANDBY_RATE, interval.hours)
+    if interval.flowed_soc < idle_soc and learning.offset_sigma > HIDDEN_STANDBY_RATE:
+        learning.offset_sigma -= learning.offset_sigma >> 5
+    _test_the_count(state)
+    state.consistency.least_sigma = 0
+    # On a charger, the voltage is the charger's and not the cell's.
+    if not (learning.new.noise | state.ends.is_tapering) and state.mean_voltage.drop_sigma < ONE:
+        read_soc_from_voltage(
+            learning.new, state.mean_voltage, state.estimate, state.circuit, state.settings, words
+        )
+        weigh_disagreement(
+            state.consistency,
+            state.mean_voltage,
+            state.estimate,
+            kalman,
+            state.circuit,
+            learning.new,
+        )
+        learning.new.noise += abs(interval.used_soc)  # the mean is about a minute old
+        learning.new.noise += mul(CHARGE_LEADS_HOURS, clamp(-state.estimate.middle_rate, 0, ONE))
+
+    if learning.new.noise and learning.new.noise < WIDEST_NOISE:
+        learn_from_new_soc(learning, kalman, 1 - state.mismatch.is_raised)
+    learning.new.noise = 0
+    clamp_states(state.estimate, kalman)
+    clear_interval(interval)
+
+
+@hot
+def _test_the_count(state: State) -> None:
+    """The health is put by after each whole charge with no suspicion, to go back to at a fault."""
+    mismatch = state.mismatch
+    learning = state.learning
+    estimate = state.estimate
+    trusted = state.trusted
+    soc = state.kalman.mean[SOC]
+    if check_count(mismatch, state.interval, soc, estimate.soc_sigma, learning.offset_sigma):
+        add_process_noise(state.kalman, SOC, ONE, UNKNOWN_SOC_SIGMA)
+        start_range(mismatch, soc, estimate.soc_sigma)
+        forget_known_socs(learning)
+    trusted.flowed_soc = 0 if mismatch.suspicion else trusted.flowed_soc + state.interval.flowed_soc
+    if mismatch.is_raised:
+        learning.fade = trusted.fade
+        learning.fade_sigma = max(learning.fade_sigma, trusted.fade_sigma)
+        estimate.resistance = trusted.resistance
+    elif trusted.flowed_soc > ONE:
+        trust_the_health(state)
+
+
+@hot
+def trust_the_health(state: State) -> None:
+    state.trusted.flowed_soc = 0
+    state.trusted.fade = state.learning.fade
+    state.trusted.fade_sigma = state.learning.fade_sigma
+    state.trusted.resistance = state.estimate.resistance
