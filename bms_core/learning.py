@@ -33,7 +33,7 @@ SPECIMEN_SIGMA = 35 * MILLI  # Between the cell that was modelled and the user's
 SURPRISE_SIGMAS = 2  # A larger miss means that something has changed. Tuned.
 REFUTED_WEIGHT = 4  # How much less a label counts once a pair refutes it. Tuned.
 LARGEST_FADE_STEP = ONE // 4  # So that one bad reading does little. Tuned.
-DEEP_SPAN = 73 * PERCENT  # Only a pair this far apart shows more than the label. Tuned.
+DEEP_SPAN = 74 * PERCENT  # Only a pair this far apart shows more than the label. Tuned.
 LARGEST_SHIFT_RATE = 2 * PERCENT  # One sigma of a sudden change of the offset. Tuned.
 WIDEST_FADE_SIGMA = ONE // 4  # Range.
 WIDEST_OFFSET_SIGMA = ONE // 8  # Range.
@@ -130,7 +130,7 @@ def _learn_fade(learning: Learning, kalman: Kalman) -> None:
     bias = min(div(root_sum(first.bias, new.bias), charge), ONE)
     noise = min(div(root_sum(root_sum(first.noise, new.noise), first.drift), charge), ONE)
     # Labels overstate far more often than they understate, and curves differ most near empty.
-    sure_span = span - ((first.drift + new.noise) >> 1)
+    sure_span = span - (first.days >> 1)  # each day between the two costs 3 points
     least = 0 if sure_span > DEEP_SPAN else min(ONE - SPECIMEN_SIGMA, ONE + learning.fade)
     miss = clamp(div(max(span, 0), charge), least, 4 * ONE) - ONE - learning.fade
     sigma = root_sum(bias, noise)

@@ -25,7 +25,7 @@ TRIANGLE = KEPT_STATES * (KEPT_STATES + 1) // 2  # the entries that their covari
 SCRATCH = MEMORY_INTS  # where a copy of it is checked
 ROOM_TO_CHECK = SCRATCH + TRIANGLE
 LARGEST_INTEGER = (1 << 30) - 1
-LOWEST_SHIFT = 2
+LOWEST_SHIFT = 0
 ROUNDING_ALLOWANCE = 16  # in the check of a covariance, which counts 2^-10ths
 
 

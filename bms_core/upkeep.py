@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 RELAXATION_AS_RATE = ONE // 24  # How fast it renews BIAS on a flat curve. Tuned.
 WIDEST_NOISE = ONE // 16  # An SOC that is less sure is not known. Tuned.
 CHARGE_LEADS_HOURS = ONE  # A charging cell may look full this long before it is. Tuned.
-VOLTAGE_GAIN_LASTS_HOURS = 20_000  # A divider drifts over years. Physical.
+VOLTAGE_GAIN_LASTS_SOC = 60  # Or the same errors, met in each cycle, would pass for it. Tuned.
 
 
 @hot
@@ -36,7 +36,7 @@ def close_interval(state: State, words: "Words") -> None:
     charge = mul(interval.used_soc, capacity_of(learning))
     noise = count_noise(interval)
     add_count_errors(kalman, learning, interval.hours, charge, noise)
-    decay_error(kalman, VOLTAGE_GAIN, interval.hours // VOLTAGE_GAIN_LASTS_HOURS)
+    decay_error(kalman, VOLTAGE_GAIN, interval.flowed_soc // VOLTAGE_GAIN_LASTS_SOC)
     moved = confirmed_move(state.mean_voltage, interval.used_soc, state.estimate.slope)
     if state.estimate.allowed_slope < FLAT_SLOPE:  # hours of relaxation would pass for many points
         moved += mul(interval.hours, RELAXATION_AS_RATE)

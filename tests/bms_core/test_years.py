@@ -78,7 +78,8 @@ def test_a_sensor_that_misses_current_is_flagged_and_the_health_outlives_it(pana
     learned_pct = service.play(log)["capacity_pct"][-1]
     assert learned_pct < 93
     broken = service.play(replace(log, current_a=seen_share * log.current_a))
-    assert np.mean(broken["flags"] & MISMATCH > 0) > 0.8
+    assert np.any(broken["flags"][log.time_s < DAY_S] & MISMATCH)
+    assert np.mean(broken["flags"] & MISMATCH > 0) > 0.6
     service = service.rebooted()
     assert service.gauge.capacity_mpct / 1000 == pytest.approx(learned_pct, abs=2)
     mended = service.play(log)

@@ -85,7 +85,7 @@ def extreme_run(cell, pack, seed, length):
             rate *= -1 if flips else 1
             current_ma, current_ua = divmod(round(1000 * rate * capacity_ma), 1000)
             row = [dt_ms, current_ma, 1000 * volts * pack.series, temperature_dc, speed_mm_s]
-            row = [round(it) for it in (*row, current_ua, *cells_mv)]
+            row = [min(max(round(it), -LARGEST), LARGEST) for it in (*row, current_ua, *cells_mv)]
             if is_wild:
                 wild = [0, 1, -1, LARGEST, -LARGEST, rng.randint(-LARGEST, LARGEST)]
                 row[rng.randrange(len(row))] = rng.choice(wild)

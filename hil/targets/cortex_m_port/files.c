@@ -11,7 +11,7 @@ typedef struct {
     char name[48];
     bool is_folder;
     size_t size;
-    byte data[255 * 1024];
+    byte data[175 * 1024];
 } entry_t;
 
 typedef struct {
@@ -21,7 +21,7 @@ typedef struct {
 } file_t;
 
 #define ENTRIES ((entry_t *)0x21000000) // the board's 16 MB of external RAM
-#define MOST_ENTRIES 64
+#define MOST_ENTRIES 92
 
 static entry_t *find(const char *name) {
     name += name[0] == '/';

@@ -11,7 +11,7 @@
 #include "mps2.h"
 
 extern char stack_top;
-static char heap[192 * 1024] __attribute__((aligned(16))); // about what a Pico has
+static char heap[256 * 1024] __attribute__((aligned(16))); // a little more than a Pico has
 static volatile uint8_t received[4096];
 static volatile size_t put, taken;
 
