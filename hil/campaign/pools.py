@@ -52,7 +52,8 @@ def _become_a_worker() -> None:
 
     def leave(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        # Python swallows an exception that lands in a finaliser or a fork hook.
+        # Python swallows an exception that lands in a finaliser or a fork hook, and prints it.
+        sys.unraisablehook = lambda _: None
         last_resort = threading.Timer(_TIDYING_S, os._exit, [1])
         last_resort.daemon = True
         last_resort.start()
