@@ -9,7 +9,7 @@ import pytest
 
 from hil.monitor import watch
 from hil.plant.duty import solar_day
-from lookup_tables.logs import read_log
+from lookup_tables.logs import Reading, read_log
 from lookup_tables.pack import Pack
 from tests.support.boards import (
     PICO_PATH,
@@ -73,7 +73,8 @@ def test_monitor_records_a_log_that_replays(tmp_path):
         finally:
             emulator.terminate()
     bms("replay", *cell, output, "-o", tmp_path / "out")
-    assert read_log(output).time_s[-1] >= 60
+    # The minute may be one of steady cruising, whose noise says nothing of the current's sign.
+    assert read_log(output, Reading(sign="discharge-positive")).time_s[-1] >= 60
     assert table(tmp_path / "out/a.csv")["soc_pct"][-1] == pytest.approx(
         table(output)["board_soc_pct"][-1], abs=2
     )
