@@ -22,7 +22,6 @@ EMPTY_AFTER_MS = 2000  # So that at 1 Hz one sample is not enough. Physical.
 EMPTY_WITHIN = 10 * PERCENT  # A dip to cut-off with more left than this is only a peak. Tuned.
 LIGHT_RATE = ONE // 4  # A load this light reaches cut-off at about 0 %. Physical.
 LOAD_PER_CUT_OFF_DOUBT = 100  # Each C of a steady load blurs the cut-off by a point. Tuned.
-MOST_CUTOFF_ERROR = ONE // 8  # A larger miss is a wrong SOC, and not a wrong cut-off. Range.
 FULL_CLEARS_AFTER_SOC = PERCENT // 4  # Discharge that ends the full state. Tuned.
 
 
@@ -32,7 +31,6 @@ class Ends:
         self.is_empty = 0
         self.is_tapering = 0  # a charger holds the top voltage
         self.is_low = 0  # the weakest cell is at cut-off
-        self.cutoff_error = 0  # how much SOC sooner than the model says the cut-off has come
         self.top_ms = 0
         self.held_volts = 0  # at which a charge near the top was last well above its end current
         self.bottom_ms = 0
@@ -105,8 +103,12 @@ def detect_empty(
     settings: Settings,
     dt_ms: int,
     spare: int,
+    soc: int,
 ) -> None:
-    """`spare` is how much SOC the weakest cell is believed to have before cut-off."""
+    """`spare` is how much SOC the weakest cell is believed to have before cut-off.
+
+    `soc` is the mean cell's at cut-off, by the tables alone.
+    """
     ends.is_low = (
         1 if sample.lowest_volts < settings.min_volts + NEAR_VOLTS and sample.has_volts else 0
     )
@@ -124,13 +126,8 @@ def detect_empty(
             ends.is_empty = 1
             ends.is_full = 0
             ends.moved = 0
-            soc = max(kalman.mean[SOC] - spare, 0)
             if is_light:  # this is the very cut-off by which 0 % is defined
-                soc = max(soc - ends.cutoff_error, 0)
                 _take_end(estimate, kalman, known, soc, PERCENT + (soc >> 1), 0)
             elif abs(estimate.rate - estimate.middle_rate) < estimate.rate >> 3:  # a steady load
                 load_doubt = min(estimate.rate, 4 * ONE) // LOAD_PER_CUT_OFF_DOUBT
                 _take_end(estimate, kalman, known, soc, PERCENT + (soc >> 1) + load_doubt, 0)
-                # What the SOC would not take of the miss is the model's, and will come again.
-                ends.cutoff_error += kalman.mean[SOC] - soc >> 1
-                ends.cutoff_error = clamp(ends.cutoff_error, -MOST_CUTOFF_ERROR, MOST_CUTOFF_ERROR)

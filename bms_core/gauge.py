@@ -71,7 +71,9 @@ class Gauge:
             state.estimate.resistance = self._state.estimate.resistance
             state.estimate.learned_at_mc = self._state.estimate.learned_at_mc
             state.health.evidence = self._state.health.evidence
-            state.ends.cutoff_error = self._state.ends.cutoff_error
+            state.cutoff.error = self._state.cutoff.error
+            state.cutoff.unlearned = self._state.cutoff.unlearned
+            state.cutoff.derating = self._state.cutoff.derating
             state.learning = self._state.learning
             state.trusted = self._state.trusted
             state.lifetime = self._state.lifetime

@@ -4,22 +4,17 @@ The expected peak is the mean of the highest rates in each 1/32 of a charge. A p
 sets it, and one alone hardly moves it.
 """
 
-from bms_core.ends import Ends
 from bms_core.estimator import LARGEST_LASTING_RATE, Estimate
 from bms_core.fixed import ONE, clamp, div, hot, mul, product
 from bms_core.sampling import Step
-from bms_core.tables import DIP_DERATES, DIP_STOPS, Settings
+from bms_core.tables import Settings
 
 FIRST_RATE = ONE // 4  # the mean load that is expected until one has been seen
-FIRST_PEAK = 7 * ONE // 2  # and its peak, if the cell's limit allows that much
-FIRST_PEAK_FADE_BITS = 4  # it fades in 1/16 of an hour
 IDLE_RATE = ONE // 256  # a smaller one is no load
 LONGEST_PAUSE_MS = 120_000  # a longer one is no part of the load
 LONGEST_MEAN_HOURS = 2 * ONE  # so that the mean follows a change of use
 BLOCK_SOC = ONE // 32
 MOST_BLOCKS = 16  # so the usual peak is of the last half a charge
-OVERDUE_DIP_SOC = ONE // 16  # a dip that should have come this long ago counts as outlived
-OUTLIVED_DIP = ONE // 256  # a load that uses this much after a dip to cut-off is not stopped by one
 WARMING_PRIOR_SOC = ONE // 2  # over which it is assumed not to warm, so that noise does not count
 WARMING_AT_THE_KNEE = ONE // 4  # the last of the charge heats as much as this much more would
 SMALL_WARMING_MC = 4000  # a pack that warms less sheds its heat as it goes
@@ -32,14 +27,13 @@ class Load:
         self.mean = FIRST_RATE  # over the time in use
         self.mean_hours = 0  # that it is the mean of
         self.typical = FIRST_RATE  # the rate at which the last sixteenth of the charge left
+        self.regenerated = 0  # the share of all the charge that moved in use, which came back
         self.peak = FIRST_RATE  # to expect at cut-off
-        self.first_peak = FIRST_PEAK
         self.usual_peak = 0  # the mean of the whole blocks' peaks
         self.blocks = 0
         self.block_peak = 0
         self.block_soc = 0
         self.pause_ms = 0
-        self.since_dip = -1  # the SOC used since a peak first reached cut-off; -1 if none has
         self.warmed_mc = 0  # while in use
         self.warmed_over_soc = 0
         self.last_mc = 0
@@ -49,8 +43,6 @@ class Load:
 def update_load(load: Load, estimate: Estimate, step: Step, settings: Settings) -> None:
     rate = clamp(estimate.rate, -LARGEST_LASTING_RATE, LARGEST_LASTING_RATE)
     load.recent += mul(rate - load.recent, min(step.hours, ONE // 64) << 6)
-    fading = min(step.hours, ONE >> FIRST_PEAK_FADE_BITS) << FIRST_PEAK_FADE_BITS
-    load.first_peak = mul(load.first_peak, ONE - fading)
     load.pause_ms = 0 if rate > IDLE_RATE else min(load.pause_ms + step.dt_ms, LONGEST_PAUSE_MS)
     if rate > IDLE_RATE:
         used = max(estimate.used_soc, 0)
@@ -61,15 +53,26 @@ def update_load(load: Load, estimate: Estimate, step: Step, settings: Settings) 
         share = min(div(step.hours, load.mean_hours + ONE // 64), ONE)
         load.mean = max(load.mean + mul(rate - load.mean, share), 0)
         forgotten = abs(estimate.used_soc)  # so that it remembers about one charge
+        is_back = ONE if rate < 0 else 0
+        load.regenerated += mul(is_back - load.regenerated, min(forgotten, ONE // 4) << 2)
         load.warmed_mc += step.temperature_mc - load.last_mc - mul(load.warmed_mc, forgotten)
         load.warmed_mc = clamp(load.warmed_mc, -100_000, 100_000)
         load.warmed_over_soc += estimate.used_soc - mul(load.warmed_over_soc, forgotten)
     load.last_mc = step.temperature_mc
-    load.peak = max(_peak_so_far(load), max(load.first_peak, load.typical))
-    if settings.on_dip == DIP_DERATES or (
-        settings.on_dip != DIP_STOPS and load.since_dip >= OUTLIVED_DIP
-    ):
-        load.peak = load.mean
+
+
+@hot
+def expect_peak(load: Load, derating: int) -> None:
+    """`derating` is the share of a peak, over the mean load, that a dip to cut-off will shed."""
+    peak = max(_peak_so_far(load), load.typical)
+    load.peak = peak + mul(load.mean - peak, derating)
+
+
+@hot
+def loss_rate(load: Load) -> int:
+    """The steady rate that would lose as much. Charge that comes back meets the resistance too."""
+    net_share = max(ONE - 2 * load.regenerated, ONE // 2)
+    return min(div(load.typical, net_share), LARGEST_LASTING_RATE)
 
 
 @hot
@@ -95,26 +98,20 @@ def _update_peaks(load: Load, rate: int, used_soc: int) -> None:
 
 @hot
 def _peak_so_far(load: Load) -> int:
-    """The unfinished block can only raise it."""
+    """An unfinished block can only raise it, unless it is the first of a trip."""
     if load.block_peak <= load.usual_peak:
-        return load.usual_peak
+        seen = 0 if load.blocks else div(load.block_soc, BLOCK_SOC)
+        return load.usual_peak + mul(load.block_peak - load.usual_peak, seen)
     return load.usual_peak + (load.block_peak - load.usual_peak) // (load.blocks + 1)
 
 
 @hot
-def update_load_at_ends(load: Load, estimate: Estimate, ends: Ends, overdue_soc: int) -> None:
-    """Until the next full charge, a load that has gone on after a dip is ended only by its mean.
-
-    `overdue_soc` is how far the SOC is below the cut-off that its peaks were expected to reach.
-    """
-    if ends.is_full:  # the next trip may be quite unlike the last, so the first block outweighs it
-        load.since_dip = -1
-        load.blocks = 0
-        load.mean_hours = min(load.mean_hours, ONE // 16)
-        load.warmed_mc = 0
-        load.warmed_over_soc = 0
-    elif load.since_dip >= 0 or ends.is_low or (overdue_soc > OVERDUE_DIP_SOC and load.blocks):
-        load.since_dip = clamp(load.since_dip + estimate.used_soc, 0, 2 * OUTLIVED_DIP)
+def begin_a_trip(load: Load) -> None:
+    """It may be quite unlike the last, so its first block outweighs all of that."""
+    load.blocks = 0
+    load.mean_hours = min(load.mean_hours, ONE // 16)
+    load.warmed_mc = 0
+    load.warmed_over_soc = 0
 
 
 @hot

@@ -3,10 +3,9 @@
 from bms_core.cells import MOST_CELLS
 from bms_core.counting import INTERVAL_HOURS, INTERVAL_SOC
 from bms_core.cruise import BANDS, LONGEST_SEEN_MS
-from bms_core.display import SETTLING_MS
-from bms_core.ends import MOST_CUTOFF_ERROR
+from bms_core.cutoff import LARGEST_ERROR, NO_DIP, NONE, OUTLIVED_DIP
 from bms_core.estimator import BIAS, SOC, VOLTAGE_GAIN
-from bms_core.fixed import ONE, TYPE_CHECKING, hot
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot
 from bms_core.health import LEAST_RESISTANCE, MOST_EVIDENCE, MOST_RESISTANCE
 from bms_core.kalman import STATES, set_prior
 from bms_core.known_soc import KnownSoc
@@ -20,6 +19,7 @@ from bms_core.learning import (
 )
 from bms_core.lifetime import MOST_ROLLOVERS, PORTION_SOC, ROLLOVER, TOTALS
 from bms_core.load import LONGEST_MEAN_HOURS, MOST_BLOCKS
+from bms_core.margin import LARGEST_DROP_ERROR
 from bms_core.memory_check import KEPT_STATES, has_filter
 from bms_core.memory_layout import (
     AT_CELL_LEADS,
@@ -28,12 +28,16 @@ from bms_core.memory_layout import (
     AT_COVARIANCE,
     AT_CRUISING,
     AT_CUTOFF_AND_STATUS,
+    AT_DIPS,
+    AT_DISCHARGE,
     AT_DISPLAY,
+    AT_DISPLAY_BASIS,
     AT_DISTANCE,
     AT_EVIDENCE,
     AT_FADE,
     AT_FADE_BIAS,
     AT_FADE_SIGMA,
+    AT_HABITS,
     AT_HELD_VOLTS,
     AT_HOURLY_ENERGY,
     AT_HYSTERESIS_AND_TEMPERATURE,
@@ -116,6 +120,17 @@ def _copy(ints: "Ints", is_saving: int, place: int, value: int, low: int, high: 
 
 
 @hot
+def _copy_third(ints: "Ints", is_saving: int, third: int, value: int, low: int, shift: int) -> int:
+    """The same for 10 bits of an integer. `third` is three times its place, plus 0, 1 or 2."""
+    place = third // 3
+    bit = 10 * (third - 3 * place)
+    if is_saving:
+        ints[place] |= clamp((((value - low) >> (shift - 1)) + 1) >> 1, 0, 1023) << bit
+        return value
+    return (((ints[place] >> bit) & 1023) << shift) + low
+
+
+@hot
 def remember(state: State, ints: "Ints") -> None:
     """Fill in MEMORY_INTS zeros."""
     is_current = state.has_begun | state.has_history
@@ -126,6 +141,7 @@ def remember(state: State, ints: "Ints") -> None:
     _copy_version_2(state, ints, 1)
     _copy_version_3(state, ints, 1)
     if is_current:
+        _copy_the_discharge(state, ints, 1)
         _copy_the_filter(state, ints, 1)
     for band in range(BANDS):
         speed = state.cruise.speed_mm_s[band] << 10
@@ -135,9 +151,9 @@ def remember(state: State, ints: "Ints") -> None:
             lead = min(((state.cells.lead[3 * word + third] >> (LEAD_SHIFT - 1)) + 1) >> 1, 511)
             ints[AT_CELL_LEADS + word] |= (lead & 1023) << (10 * third)
     status = IS_CURRENT * is_current | IS_FULL * state.ends.is_full | IS_EMPTY * state.ends.is_empty
-    status |= IS_CONVERGING * state.display.is_converging
+    status |= IS_CONVERGING * state.display.is_jumping
     status |= ((state.mean_load.horizon_ms + HORIZON_UNIT_MS - 1) // HORIZON_UNIT_MS) << 4
-    cutoff_and_blocks = (((state.ends.cutoff_error + (1 << 13)) >> 14) << 5) | state.load.blocks
+    cutoff_and_blocks = (((state.cutoff.error + (1 << 13)) >> 14) << 5) | state.load.blocks
     peak = max(state.load.usual_peak, state.load.block_peak >> 1)
     estimate = state.estimate
     ints[AT_CUTOFF_AND_STATUS] = _pair(cutoff_and_blocks << 11, status << 11, 11)
@@ -170,6 +186,8 @@ def recall(state: State, ints: "Ints", count: int) -> None:
             _copy_version_3(state, ints, 0)
         if ints[AT_CUTOFF_AND_STATUS] & IS_CURRENT and state.saved_soc >= 0:
             _recall_the_moment(state, ints)
+        if state.has_history and ints[AT_VERSION] < 0:
+            _copy_the_discharge(state, ints, 0)
     trust_the_health(state)
     if state.has_history and has_filter(ints, count):
         _copy_the_filter(state, ints, 0)
@@ -221,6 +239,11 @@ def _copy_version_3(state: State, ints: "Ints", is_saving: int) -> None:
     mismatch = state.mismatch
     mismatch.suspicion = _copy(ints, is_saving, AT_SUSPICION, mismatch.suspicion, 0, ONE)
     mismatch.is_raised = _copy(ints, is_saving, AT_IS_MISMATCHED, mismatch.is_raised, 0, 1)
+    cutoff = state.cutoff
+    at = 3 * AT_HABITS
+    cutoff.unlearned = min(_copy_third(ints, is_saving, at, cutoff.unlearned, 0, 15), ONE)
+    cutoff.derating = min(_copy_third(ints, is_saving, at + 1, cutoff.derating, 0, 15), ONE)
+    state.load.regenerated = _copy_third(ints, is_saving, at + 2, state.load.regenerated, 0, 14)
     life = state.lifetime
     for total in range(TOTALS):
         at = AT_TOTALS + 3 * total
@@ -229,6 +252,18 @@ def _copy_version_3(state: State, ints: "Ints", is_saving: int) -> None:
         life.rollovers[total] = _copy(
             ints, is_saving, at + 2, life.rollovers[total], 0, MOST_ROLLOVERS
         )
+
+
+@hot
+def _copy_the_discharge(state: State, ints: "Ints", is_saving: int) -> None:
+    cutoff = state.cutoff
+    at = 3 * AT_DISCHARGE
+    cutoff.soc = _copy_third(ints, is_saving, at, cutoff.soc, NONE, 15)
+    cutoff.forecast_soc = _copy_third(ints, is_saving, at + 1, cutoff.forecast_soc, NONE, 15)
+    cutoff.deepest_soc = _copy_third(ints, is_saving, at + 2, cutoff.deepest_soc, NONE, 15)
+    state.display.basis_soc = _copy(
+        ints, is_saving, AT_DISPLAY_BASIS, state.display.basis_soc, -1, 2 * ONE
+    )
 
 
 @hot
@@ -252,6 +287,13 @@ def _copy_the_filter(state: State, ints: "Ints", is_saving: int) -> None:
         ints, is_saving, AT_UNAGED_SOC, state.estimate.unaged_soc, -ONE, ONE
     )
     state.ends.held_volts = _copy(ints, is_saving, AT_HELD_VOLTS, state.ends.held_volts, 0, 8 * ONE)
+    cutoff = state.cutoff
+    at = 3 * AT_DIPS
+    cutoff.since_near = _copy_third(ints, is_saving, at, cutoff.since_near, 0, 11)
+    since_dip = _copy_third(ints, is_saving, at + 1, cutoff.since_dip, NO_DIP, 8)
+    cutoff.since_dip = min(since_dip, OUTLIVED_DIP)
+    drop_error = _copy_third(ints, is_saving, at + 2, state.margin.drop_error, -ONE, 15)
+    state.margin.drop_error = _within(drop_error, LARGEST_DROP_ERROR)
     _copy_known_soc(state.learning.latest, ints, is_saving, AT_LATEST_SOC)
     _copy_known_soc(state.learning.reference, ints, is_saving, AT_REFERENCE_SOC)
     _copy_the_counts(state, ints, is_saving)
@@ -316,7 +358,7 @@ def _recall_the_packed(state: State, ints: "Ints") -> None:
         state.cruise.power[band] = _within(_low_of(ints[AT_CRUISING + band], 14), 15 * ONE)
         state.cruise.seen_ms[band] = LONGEST_SEEN_MS // 2 if speed_mm_s else 0
     cutoff_error = (_high_of(ints[AT_CUTOFF_AND_STATUS], 0) >> 5) << 14
-    state.ends.cutoff_error = _within(cutoff_error, MOST_CUTOFF_ERROR)
+    state.cutoff.error = _within(cutoff_error, LARGEST_ERROR)
     state.estimate.learned_at_mc = _within(_low_of(ints[AT_HYSTERESIS_AND_TEMPERATURE], 4), 200_000)
 
 
@@ -338,13 +380,13 @@ def _recall_the_moment(state: State, ints: "Ints") -> None:
     load.mean = min(abs(_high_of(ints[AT_LOAD_MEAN_AND_HOURS], 14)), 15 * ONE)
     load.mean_hours = min(abs(_low_of(ints[AT_LOAD_MEAN_AND_HOURS], 14)), LONGEST_MEAN_HOURS)
     load.blocks = min(_high_of(ints[AT_CUTOFF_AND_STATUS], 0) & 31, MOST_BLOCKS)
-    load.first_peak = 0
     status = _low_of(ints[AT_CUTOFF_AND_STATUS], 0)
     state.mean_load.rate = _within(ints[AT_MEAN_RATE], 15 * ONE)
     state.mean_load.first_lag = state.mean_load.rate
     state.mean_load.horizon_ms = ((status >> 4) & 1023) * HORIZON_UNIT_MS
     state.display.soc = min(abs(ints[AT_DISPLAY]), ONE)
-    state.display.age_ms = SETTLING_MS
-    state.display.is_converging = 1 if status & IS_CONVERGING else 0
+    state.display.basis_soc = state.saved_soc
+    state.display.start_ms = 0
+    state.display.is_jumping = 1 if status & IS_CONVERGING else 0
     state.ends.is_full = 1 if status & IS_FULL else 0
     state.ends.is_empty = 1 if status & (IS_FULL | IS_EMPTY) == IS_EMPTY else 0

@@ -38,6 +38,9 @@ AT_SUSPICION = 23
 AT_IS_MISMATCHED = 24
 AT_TOTALS = 25  # the fraction, the count and the rollovers of each lifetime total
 AT_FADE_BIAS = 34
+AT_HABITS = 35  # a triple, of 10 bits each: how unsure the cut-off is, derating, regeneration
+AT_DISCHARGE = 38  # a triple: the expected cut-off, its forecast from afar, the deepest SOC
+AT_DISPLAY_BASIS = 39
 
 # Only in a whole memory.
 AT_SHIFTS = 48  # five bits for each kept state; 0 if the filter had not begun
@@ -54,6 +57,7 @@ AT_PENDING = 96  # the SOC and the energy that are not yet in the totals
 AT_MEAN_VOLTAGE = 98  # its sigma and its OCV
 AT_HELD_VOLTS = 100
 AT_CONFIRMING = 101  # the SOC that the voltage has yet to confirm, and the OCV before it
+AT_DIPS = 103  # a triple: the SOC since a near miss, since a dip, and the error of the drop
 
 VERSION_MARK = -3
 # The bits of the status. Above them is the horizon of the mean load.

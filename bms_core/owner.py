@@ -2,6 +2,7 @@
 
 from bms_core.cells import MOST_CELLS
 from bms_core.cruise import BANDS
+from bms_core.cutoff import forget_cutoff
 from bms_core.estimator import BIAS, SOC, UNKNOWN_SOC_SIGMA, clamp_states
 from bms_core.fixed import ONE, TYPE_CHECKING, div, hot
 from bms_core.kalman import ONE_SIGMA, set_prior
@@ -44,7 +45,7 @@ def set_soc(state: State, out: "Ints", soc_mpct: int) -> None:
     state.saved_sigma = 0
     state.ends.is_full = 0
     state.ends.is_empty = 0
-    state.display.age_ms = 0  # so that it shows the new SOC at once
+    state.display.basis_soc = -1  # so that it shows the new SOC at once
     report_soc(out, told, SAVED_SOC_SIGMA)
     out[DISPLAY_SOC_MPCT] = soc_mpct
 
@@ -57,7 +58,8 @@ def forget(state: State, out: "Ints") -> None:
     state.estimate.resistance = ONE
     state.health.evidence = 0
     state.health.steps_left = 0
-    state.ends.cutoff_error = 0
+    forget_cutoff(state.cutoff)
+    state.margin.drop_error = 0
     trust_the_health(state)
     suspect(state.mismatch, -ONE)
     start_range(state.mismatch, state.kalman.mean[SOC], state.estimate.soc_sigma)

@@ -5,6 +5,7 @@ tried in the same way, since a sensor behind an open switch comes back to the pa
 """
 
 from bms_core.consistency import accept_voltage, soc_miss
+from bms_core.display import START_MS
 from bms_core.estimator import (
     DROP_ERROR,
     OFFSET,
@@ -167,4 +168,5 @@ def _seek_soc(state: State, words: "Words") -> None:
 @hot
 def _begin_tracking(state: State, knows_history: int) -> None:
     begin_settling(state.settling, state.step, knows_history)
+    state.display.start_ms = START_MS
     accept_voltage(state.consistency, state.estimate)

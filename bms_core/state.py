@@ -4,6 +4,7 @@ from bms_core.cells import Cells
 from bms_core.consistency import Consistency
 from bms_core.counting import Interval
 from bms_core.cruise import Cruise
+from bms_core.cutoff import Cutoff
 from bms_core.display import Display
 from bms_core.ends import Ends
 from bms_core.energy import Reserve
@@ -15,6 +16,7 @@ from bms_core.known_soc import MeanVoltage
 from bms_core.learning import Learning
 from bms_core.lifetime import Lifetime
 from bms_core.load import Load
+from bms_core.margin import Margin
 from bms_core.mismatch import Mismatch
 from bms_core.model import Circuit
 from bms_core.power import Power
@@ -63,6 +65,8 @@ class State:
         self.lifetime = Lifetime()
         self.mismatch = Mismatch()
         self.ends = Ends()
+        self.margin = Margin()
+        self.cutoff = Cutoff()
         self.display = Display()
         self.load = Load()
         self.mean_load = MeanLoad()

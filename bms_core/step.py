@@ -3,18 +3,15 @@
 validate the sample, and update the protection flags      at every call
 predict -> innovation -> outlier gate -> update -> clamp  about once a second
 the count's errors -> mismatch -> capacity and offset     about once a minute
-cells -> full and empty -> energy and range -> power      after each step of the filter
+cells -> full and empty -> the outlook -> power           after each step of the filter
 """
 
 from bms_core.cells import balance, update_cells, validate_cells
 from bms_core.consistency import JUMP_PATIENCE_MS, gate_outlier, soc_miss, widen_if_contradicted
 from bms_core.counting import INTERVAL_HOURS, INTERVAL_SOC, add_to_interval
-from bms_core.cruise import learn_cruising
-from bms_core.display import update_display
+from bms_core.cutoff import derating_of
 from bms_core.ends import detect_empty, detect_full
-from bms_core.energy import energy_at, update_all_knots, update_next_knot
 from bms_core.estimator import (
-    LARGEST_LASTING_RATE,
     LARGEST_NOISE,
     SOC,
     UNKNOWN_SOC_SIGMA,
@@ -23,13 +20,13 @@ from bms_core.estimator import (
     undo_overshoot,
     update_from_voltage,
 )
-from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul, product
+from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul
 from bms_core.health import LOWEST_TEACHING_SOC, learn_resistance
 from bms_core.known_soc import follow_voltage
 from bms_core.learning import capacity_of
 from bms_core.lifetime import add_to_totals
-from bms_core.load import update_load, update_load_at_ends, warming_mc
 from bms_core.mismatch import MISMATCH, check_voltage
+from bms_core.outlook import begin_outlook, update_outlook
 from bms_core.outputs import (
     CHARGE_LIMIT_MA,
     CHARGE_LIMIT_MW,
@@ -37,12 +34,9 @@ from bms_core.outputs import (
     DISCHARGE_LIMIT_MW,
     FLAGS,
     SOC_MPCT,
-    TIME_TO_EMPTY_S,
-    TIME_TO_FULL_S,
     report_capacity,
     report_cells,
     report_charge,
-    report_energy,
     report_health,
     report_power,
     report_totals,
@@ -57,10 +51,8 @@ from bms_core.protection import (
     SENSOR_FAULT,
     UNDER_TEMPERATURE,
     UNDER_VOLTAGE,
-    discharge_limit,
     update_flags,
 )
-from bms_core.runtime import NEVER_S, seconds_to_fill, seconds_to_move, update_mean_load
 from bms_core.sampling import (
     LONGEST_MEAN_MS,
     LONGEST_STEP_MS,
@@ -73,7 +65,7 @@ from bms_core.sampling import (
 from bms_core.settling import NO_RATE, drive_off, settle
 from bms_core.start import age_former_soc, restart_after_jump, start_filter
 from bms_core.state import State
-from bms_core.travel import expect_reach, learn_consumption, sure_offset
+from bms_core.travel import expect_reach, sure_offset
 from bms_core.upkeep import close_interval
 
 if TYPE_CHECKING:
@@ -84,7 +76,7 @@ NO_CHARGE = OVER_VOLTAGE | OVER_TEMPERATURE | UNDER_TEMPERATURE | COLD_CHARGE
 NO_BALANCING = UNDER_VOLTAGE | OVER_TEMPERATURE | SENSOR_FAULT
 LONGEST_STALE_MS = 5000  # For which the power limits outlast a broken sensor. Tuned.
 HEAVY_TAILS = 8 * ONE // 7  # Real errors pass 3 sigma more often than a Gaussian's do. Tuned.
-CUTOFF_DOUBT_BITS = 3  # The SOC at cut-off is known to 1/2^3 of itself. Tuned.
+DERATED_SPARE = ONE // 12  # A load that sheds its peaks goes on so much past a dip. Tuned.
 
 
 @hot
@@ -126,35 +118,7 @@ def _take_first_voltage(state: State, words: "Words", dt_ms: int) -> None:
         set_length(step, state.settings, dt_ms)
         state.travel.offset = sure_offset(state.learning.offset)
     start_filter(state, words)
-    state.load.last_mc = step.temperature_mc
-    _guess_the_first_peak(state, words)
-
-
-@hot
-def _guess_the_first_peak(state: State, words: "Words") -> None:
-    """A guess may cost a quarter of the charge that is left, so in the cold it is a lighter one."""
-    load = state.load
-    load.first_peak = min(load.first_peak >> 2, discharge_limit(state.settings)) << 2
-    is_too_heavy = 1
-    while is_too_heavy:
-        load.peak = max(load.peak if state.has_history else load.typical, load.first_peak)
-        case_mc = state.step.temperature_mc
-        update_all_knots(
-            state.reserve,
-            load,
-            state.circuit_ahead,
-            state.settings,
-            words,
-            case_mc,
-            state.estimate.resistance,
-        )
-        is_too_heavy = 0
-        if (
-            load.first_peak > 2 * load.typical
-            and 4 * state.reserve.cutoff_soc > state.kalman.mean[SOC]
-        ):
-            load.first_peak >>= 1
-            is_too_heavy = 1
+    begin_outlook(state, words)
 
 
 @hot
@@ -223,91 +187,41 @@ def _update_outputs(state: State, out: "Ints", words: "Words") -> None:
         )
         report_cells(out, cells, state.kalman)
     _update_charge(state, out, words)
-    _update_energy_and_range(state, out, words)
+    capacity = capacity_of(state.learning)
+    update_outlook(state, out, words, capacity)
+    estimate = state.estimate
+    sigma = clamp(mul(estimate.soc_sigma, HEAVY_TAILS), state.consistency.least_sigma, ONE // 2)
+    sigma = max(sigma, UNKNOWN_SOC_SIGMA * state.mismatch.is_raised)
+    report_charge(out, state.display, state.ends, state.reserve.soc, sigma)
+    report_health(out, estimate, state.learning, state.settings)
+    if add_to_totals(state.lifetime, estimate.used_soc, state.step.volts, capacity, state.settings):
+        report_totals(out, state.lifetime, state.settings)
     _update_power_limits(state, out)
 
 
 @hot
 def _update_charge(state: State, out: "Ints", words: "Words") -> None:
-    """The weakest cell empties the pack, and the strongest fills it."""
+    """Take in a full or an empty pack, and do the work of once a minute."""
     estimate = state.estimate
     kalman = state.kalman
-    ends = state.ends
-    reserve = state.reserve
+    settings = state.settings
+    dt_ms = state.step.dt_ms
+    lead = state.cells.lowest_lead
     if not state.consistency.is_outlier:
+        detect_full(state.ends, estimate, kalman, state.learning, state.sample, settings, dt_ms)
+        # A load that eases off at a dip is ended by one only when very little is left.
+        spare = kalman.mean[SOC] + lead - state.cutoff.soc
+        spare += mul(derating_of(state.cutoff, settings), DERATED_SPARE)
+        cutoff_soc = max(state.reserve.uncorrected_cutoff_soc - lead, 0)
         known = state.learning.new
-        detect_full(
-            ends, estimate, kalman, state.learning, state.sample, state.settings, state.step.dt_ms
-        )
-        spare = kalman.mean[SOC] + state.cells.lowest_lead - reserve.cutoff_soc - ends.cutoff_error
         detect_empty(
-            ends, estimate, kalman, known, state.sample, state.settings, state.step.dt_ms, spare
+            state.ends, estimate, kalman, known, state.sample, settings, dt_ms, spare, cutoff_soc
         )
-        update_load_at_ends(state.load, estimate, ends, reserve.cutoff_soc - reserve.soc)
     add_to_interval(state.interval, estimate, state.step)
     if state.interval.hours > INTERVAL_HOURS or state.interval.flowed_soc > INTERVAL_SOC:
         close_interval(state, words)
         report_capacity(out, state.learning)
-    soc = clamp(kalman.mean[SOC] + state.cells.lowest_lead, 0, ONE)
-    reserve.soc = clamp(soc - ends.cutoff_error, 0, ONE)
-    reserve.spare = 0 if ends.is_empty else max(reserve.soc - reserve.cutoff_soc, 0)
-    reserve.room = (
-        0
-        if ends.is_full
-        else clamp(state.settings.full_soc - kalman.mean[SOC] - state.cells.highest_lead, 0, ONE)
-    )
-    update_display(state.display, estimate, ends, state.step, reserve.spare, reserve.room)
-    sigma = clamp(mul(estimate.soc_sigma, HEAVY_TAILS), state.consistency.least_sigma, ONE // 2)
-    sigma = max(sigma, UNKNOWN_SOC_SIGMA * state.mismatch.is_raised)
-    report_charge(out, state.display, ends, soc, sigma)
-
-
-@hot
-def _update_energy_and_range(state: State, out: "Ints", words: "Words") -> None:
-    estimate = state.estimate
-    reserve = state.reserve
-    settings = state.settings
-    update_load(state.load, estimate, state.step, settings)
-    warming = 0 if reserve.knot else warming_mc(state.load, reserve.spare)
-    update_next_knot(
-        reserve,
-        state.load,
-        state.circuit_ahead,
-        settings,
-        words,
-        state.step.temperature_mc + warming,
-        estimate.resistance,
-    )
-    has_wheels = state.step.speed_mm_s | state.travel.distance
-    if has_wheels and learn_consumption(state.travel, estimate, state.step):
-        learn_cruising(state.cruise, state.step)
-    capacity = capacity_of(state.learning)
-    energy = 0
-    if reserve.spare:
-        energy = mul(energy_at(reserve, words, reserve.soc), capacity)
-    report_health(out, estimate, state.learning, settings)
-    if add_to_totals(state.lifetime, estimate.used_soc, state.step.volts, capacity, settings):
-        report_totals(out, state.lifetime, settings)
-    cutoff_sigma = reserve.cutoff_soc >> CUTOFF_DOUBT_BITS
-    report_energy(out, state.travel, settings, energy, estimate.soc_sigma + cutoff_sigma)
-    _update_times(state, out, capacity)
-
-
-@hot
-def _update_times(state: State, out: "Ints", capacity: int) -> None:
-    settings = state.settings
-    recent = state.load.recent
-    spare = mul(state.reserve.spare, capacity)
-    rate = clamp(state.estimate.rate, -LARGEST_LASTING_RATE, LARGEST_LASTING_RATE)
-    update_mean_load(state.mean_load, state.step, rate, recent, spare)
-    out[TIME_TO_EMPTY_S] = seconds_to_move(spare, state.mean_load.rate)
-    room = mul(state.reserve.room + settings.top_soc - settings.full_soc, capacity)
-    if state.ends.is_tapering:  # the current then tells what is left to go better than the SOC does
-        room = min(room, 2 * product(settings.taper_hours, abs(recent)))
-    if state.ends.is_full:
-        out[TIME_TO_FULL_S] = 0
-    else:
-        out[TIME_TO_FULL_S] = seconds_to_fill(settings, room, -recent) if recent < 0 else NEVER_S
+    state.reserve.soc = clamp(kalman.mean[SOC] + lead, 0, ONE)
 
 
 @hot

@@ -4,7 +4,7 @@ run time = energy under that load / its power,   range = run time * speed
 """
 
 from bms_core.cruise import cruising_power
-from bms_core.energy import energy_at, update_all_knots
+from bms_core.energy import energy_of, update_all_knots
 from bms_core.estimator import LARGEST_LASTING_RATE
 from bms_core.fixed import LARGEST, ONE, TYPE_CHECKING, clamp, div, hot, mul
 from bms_core.learning import capacity_of
@@ -31,7 +31,7 @@ def answer(state: State, words: "Words", question: int, supposed: int) -> int:
     if question == CHARGE_AT_CURRENT:
         rate = div(supposed, settings.capacity_mah)
         _energy_curve_under(state, words, rate, rate)
-        usable = clamp(ONE - state.supposed_reserve.cutoff_soc - state.ends.cutoff_error, 0, ONE)
+        usable = clamp(ONE - state.supposed_reserve.cutoff_soc - state.cutoff.error, 0, ONE)
         return mul(mul(usable, capacity), settings.capacity_mah)
     if not state.has_begun or state.ends.is_empty:
         return 0
@@ -46,7 +46,9 @@ def answer(state: State, words: "Words", question: int, supposed: int) -> int:
     _energy_curve_under(
         state, words, div(power, state.circuit.ocv + 1), div(power, settings.min_volts)
     )
-    energy = mul(energy_at(state.supposed_reserve, words, state.reserve.soc), capacity)
+    soc = state.reserve.soc
+    spare = clamp(soc - state.supposed_reserve.cutoff_soc - state.cutoff.error, 0, ONE)
+    energy = mul(energy_of(state.supposed_reserve, words, soc, spare), capacity)
     seconds = seconds_to_move(energy, power)
     if question == TIME_AT_POWER:
         return seconds

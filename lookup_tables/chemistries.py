@@ -10,7 +10,7 @@ import numpy as np
 from lookup_tables.cell import Cell, default_limits
 from lookup_tables.cell_file import load_cell
 from lookup_tables.files import StrPath
-from lookup_tables.spread import Spread, discharge_curve_v
+from lookup_tables.spread import Spread, discharge_curve_v, with_a_milder_knee
 
 SPREAD_FILE = Path(__file__).with_name("chemistries.json")
 # Each is the first of these cells, with the mean OCV of them all, and this cut-off.
@@ -20,6 +20,8 @@ _RECIPES = {
     "lfp": (("a123-26650",), 2.5),
     "lmo": (("nissan-leaf",), 3.0),
 }
+# An LFP curve is so flat that a borrowed rise of the resistance would set the cut-off.
+_LFP_KNEE = 1.25  # times the resistance at half charge
 CHEMISTRIES = tuple(_RECIPES)
 TEMPLATES = (*CHEMISTRIES, "lg-hg2")  # those whose spread is measured
 
@@ -33,7 +35,7 @@ def typical_cell(chemistry: str) -> Cell:
     # A car keeps its cells from getting full, so the top of the curve is the first cell's.
     shift_v = (np.mean(curves_v, axis=0) - curves_v[0]) * np.interp(knots_pct, [70, 100], [1, 0])
     return replace(
-        first,
+        with_a_milder_knee(first, _LFP_KNEE) if chemistry == "lfp" else first,
         name=chemistry,
         ocv_v=np.maximum.accumulate(first.ocv_v + shift_v, axis=1),
         limits=default_limits(min_v, first.limits.max_v, first.capacity_ah),

@@ -38,11 +38,11 @@ def discharge_curve_v(cell: Cell, knots_pct: Floats = KNOTS_PCT) -> Floats:
     return np.asarray(np.maximum.accumulate(curve_v) + 1e-6 * knots_pct)
 
 
-def with_a_milder_knee(cell: Cell) -> Cell:
+def with_a_milder_knee(cell: Cell, steepest: float = _STEEPEST_KNEE) -> Cell:
     """Near empty, one cell's resistance grows thirtyfold and another's hardly at all."""
     lasting_ohm = cell.pulse_r_ohm(LASTING_S) + 1e-12
     middle_ohm = np.array([[np.interp(50, cell.grid.soc_pct, row)] for row in lasting_ohm])
-    kept = np.minimum(_STEEPEST_KNEE * middle_ohm / lasting_ohm, 1)
+    kept = np.minimum(steepest * middle_ohm / lasting_ohm, 1)
     return with_resistances(cell, lambda r_ohm, _: r_ohm * kept)
 
 
