@@ -13,7 +13,7 @@ from bms_core.load import IDLE_RATE, Load
 from bms_core.sampling import Step
 from bms_core.tables import DIP_DERATES, DIP_STOPS, Settings
 
-FOLLOWS_PER_SOC = 64  # The lag is 1/64 of a discharge. Tuned.
+FOLLOWS_PER_SOC = 128  # The lag is 1/128 of a discharge. Tuned.
 FOLLOWS_PER_HOUR = 6  # Or ten minutes, so that it follows the temperature at rest. Tuned.
 CHANCE_BITS = 3  # Which peak is the last blurs the cut-off by 1/2^3 of itself. Tuned.
 NEAR_SHARE = ONE // 10  # Of the voltage range. A step's mean stays this far over a dip. Tuned.
@@ -25,6 +25,7 @@ RECHARGED = 10 * PERCENT  # Over the deepest SOC, which shows that a discharge i
 END_SIGMA = 3 * PERCENT  # Between two ends under the same kind of load. Tuned.
 FITTED_ERROR_SIGMA = 2 * PERCENT  # Of a model that has no doubt of its capacity. Tuned.
 ERROR_DRIFT = ONE // 8  # Of its first sigma in each cycle, with season, load and wear. Tuned.
+END_CAUTION = PERCENT  # It aims early, since a little left over does less harm. Tuned.
 LARGEST_MISS = ONE // 8  # So that one odd end does little. Tuned.
 LARGEST_ERROR = ONE // 4  # Range.
 STEEPEST_KNEE_BITS = 5  # No cell loses more than 2^5 V for the whole SOC. Physical.
@@ -69,7 +70,7 @@ def update_cutoff(
     share = min(share + FOLLOWS_PER_HOUR * min(step.hours, ONE), ONE)
     expected = reserve.cutoff_soc + cutoff.error
     cutoff.soc += mul(expected - cutoff.soc, ONE if cutoff.soc == NONE else share)
-    sigma = mul(max(reserve.cutoff_sigma, _first_error_sigma(settings)), cutoff.unlearned)
+    sigma = mul(max(reserve.cutoff_sigma, (3 * settings.capacity_sigma) >> 2), cutoff.unlearned)
     sigma += reserve.cutoff_soc >> CHANCE_BITS
     cutoff.sigma += mul(sigma - cutoff.sigma, share if cutoff.sigma else ONE)
 
@@ -128,7 +129,8 @@ def _learn_from_the_end(cutoff: Cutoff, first_sigma: int) -> None:
     if cutoff.forecast_soc != NONE and (was_cut_off or miss < 0):
         before = mul(min(cutoff.unlearned + ERROR_DRIFT, ONE), first_sigma)
         share = div(before, root_sum(before, END_SIGMA))
-        change = mul(clamp(miss, -LARGEST_MISS, LARGEST_MISS), mul(share, share))
+        miss = clamp(miss + END_CAUTION, -LARGEST_MISS, LARGEST_MISS)
+        change = mul(miss, mul(share, share))
         cutoff.error = clamp(cutoff.error + change, -LARGEST_ERROR, LARGEST_ERROR)
         cutoff.unlearned = div(mul(share, END_SIGMA), first_sigma)
     if was_cut_off and cutoff.since_dip < OUTLIVED_DIP:

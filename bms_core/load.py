@@ -10,6 +10,7 @@ from bms_core.sampling import Step
 from bms_core.tables import Settings
 
 FIRST_RATE = ONE // 4  # the mean load that is expected until one has been seen
+FIRST_PEAK = 3 * ONE  # and its peak, which the first block replaces
 IDLE_RATE = ONE // 256  # a smaller one is no load
 LONGEST_PAUSE_MS = 120_000  # a longer one is no part of the load
 LONGEST_MEAN_HOURS = 2 * ONE  # so that the mean follows a change of use
@@ -29,7 +30,7 @@ class Load:
         self.typical = FIRST_RATE  # the rate at which the last sixteenth of the charge left
         self.regenerated = 0  # the share of all the charge that moved in use, which came back
         self.peak = FIRST_RATE  # to expect at cut-off
-        self.usual_peak = 0  # the mean of the whole blocks' peaks
+        self.usual_peak = FIRST_PEAK  # the mean of the whole blocks' peaks
         self.blocks = 0
         self.block_peak = 0
         self.block_soc = 0
@@ -46,7 +47,8 @@ def update_load(load: Load, estimate: Estimate, step: Step, settings: Settings) 
     load.pause_ms = 0 if rate > IDLE_RATE else min(load.pause_ms + step.dt_ms, LONGEST_PAUSE_MS)
     if rate > IDLE_RATE:
         used = max(estimate.used_soc, 0)
-        load.typical += mul(rate - load.typical, min(used, ONE // 16) << 4)
+        span = ONE // 16 if load.blocks else load.block_soc + BLOCK_SOC // 4
+        load.typical += mul(rate - load.typical, min(div(used, span), ONE))
         _update_peaks(load, _rate_at_cut_off(load, rate, step.volts, settings.min_volts), used)
     if load.pause_ms < LONGEST_PAUSE_MS:
         load.mean_hours = min(load.mean_hours + step.hours, LONGEST_MEAN_HOURS)

@@ -31,7 +31,6 @@ from bms_core.memory_layout import (
     AT_DIPS,
     AT_DISCHARGE,
     AT_DISPLAY,
-    AT_DISPLAY_BASIS,
     AT_DISTANCE,
     AT_EVIDENCE,
     AT_FADE,
@@ -63,6 +62,7 @@ from bms_core.memory_layout import (
     AT_TRAVEL_ENERGY,
     AT_TRAVEL_FLOW,
     AT_TRAVEL_HOURS,
+    AT_TRIP,
     AT_TRUSTED,
     AT_TYPICAL_AND_PEAK,
     AT_UNAGED_SOC,
@@ -261,9 +261,14 @@ def _copy_the_discharge(state: State, ints: "Ints", is_saving: int) -> None:
     cutoff.soc = _copy_third(ints, is_saving, at, cutoff.soc, NONE, 15)
     cutoff.forecast_soc = _copy_third(ints, is_saving, at + 1, cutoff.forecast_soc, NONE, 15)
     cutoff.deepest_soc = _copy_third(ints, is_saving, at + 2, cutoff.deepest_soc, NONE, 15)
-    state.display.basis_soc = _copy(
-        ints, is_saving, AT_DISPLAY_BASIS, state.display.basis_soc, -1, 2 * ONE
-    )
+    at = 3 * AT_TRIP
+    unshown = ints[AT_SOC] - state.display.basis_soc if state.display.basis_soc >= 0 else 0
+    unshown = _copy_third(ints, is_saving, at, unshown, -ONE, 15)
+    if not is_saving:
+        state.display.basis_soc = max(ints[AT_SOC] - unshown, 0)
+    load = state.load
+    load.warmed_mc = _copy_third(ints, is_saving, at + 1, load.warmed_mc, -32768, 6)
+    load.warmed_over_soc = _copy_third(ints, is_saving, at + 2, load.warmed_over_soc, -ONE, 15)
 
 
 @hot

@@ -40,7 +40,7 @@ AT_TOTALS = 25  # the fraction, the count and the rollovers of each lifetime tot
 AT_FADE_BIAS = 34
 AT_HABITS = 35  # a triple, of 10 bits each: how unsure the cut-off is, derating, regeneration
 AT_DISCHARGE = 38  # a triple: the expected cut-off, its forecast from afar, the deepest SOC
-AT_DISPLAY_BASIS = 39
+AT_TRIP = 39  # a triple: the SOC that is not yet shown, the warming, and the SOC that it took
 
 # Only in a whole memory.
 AT_SHIFTS = 48  # five bits for each kept state; 0 if the filter had not begun

@@ -45,6 +45,7 @@ def set_soc(state: State, out: "Ints", soc_mpct: int) -> None:
     state.saved_sigma = 0
     state.ends.is_full = 0
     state.ends.is_empty = 0
+    state.display.soc = told
     state.display.basis_soc = -1  # so that it shows the new SOC at once
     report_soc(out, told, SAVED_SOC_SIGMA)
     out[DISPLAY_SOC_MPCT] = soc_mpct

@@ -8,7 +8,7 @@ volts times rated capacity, and reach is the distance that one unit of energy bu
 """
 
 from bms_core.estimator import LARGEST_LASTING_RATE, Estimate
-from bms_core.fixed import ONE, clamp, div, hot, mul, product, sqrt
+from bms_core.fixed import ONE, clamp, div, hot, mul, product, root_sum, sqrt
 from bms_core.sampling import Step
 from bms_core.speed_sensor import SpeedSensor, check_speed_sensor
 
@@ -198,7 +198,7 @@ def range_doubt(travel: Travel, energy: int, soc_sigma: int) -> int:
     ahead = min(energy, 4 * ONE)
     variance = mul(ahead, ONE + min(div(ahead, travel.flow + EXPECTED_ENERGY), 6 * ONE))
     spread = mul(travel.spread + USUAL_SPREAD >> 1, SPREAD_TO_DOUBT)
-    return mul(spread, sqrt(variance)) + SOC_SIGMA_TO_DOUBT * soc_sigma
+    return root_sum(mul(spread, sqrt(variance)), SOC_SIGMA_TO_DOUBT * soc_sigma)
 
 
 @hot

@@ -14,6 +14,7 @@ from hil.outcome import Outcome, Truth
 from hil.reference import count_charge
 from hil.replay import OnRows, Replayer
 from hil.run import Runner
+from hil.score_display import DisplayTruth
 from hil.targets import Emulator, Target, emulate
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError, InputWarning
@@ -63,7 +64,11 @@ class Bench:
                 differs |= (trace.later != expected.later).any(axis=1)
             differing_rows = int(differs.sum())
         counted_pct = count_charge(self.cell, log, self.pack, soc_pct)
-        return Outcome(trace, differing_rows, counted_pct, truth, samples_per_s, self.runner.timing)
+        shown = truth and DisplayTruth(log, truth.soc_pct, self.cell, self.pack, truth.ends_empty)
+        timing = self.runner.timing
+        return Outcome(
+            trace, differing_rows, counted_pct, truth, samples_per_s, timing, None, shown
+        )
 
 
 @contextmanager

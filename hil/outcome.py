@@ -12,6 +12,7 @@ from hil.diagnosis import MOSTLY_FAULTY, flag_shares
 from hil.plant import Drive
 from hil.reference import count_charge
 from hil.run import Timing
+from hil.score_display import DisplayTruth
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
@@ -41,8 +42,9 @@ class Outcome:
     samples_per_s: float
     timing: Timing
     is_scored: NDArray[np.bool_] | None = None  # else every row is
+    display_truth: DisplayTruth | None = None
 
-    @property
+    @cached_property
     def figures(self) -> dict[str, float]:
         """The errors in SOC points, or nothing if the truth is not known."""
         if self.truth is None:
@@ -53,6 +55,8 @@ class Outcome:
             "worst": float(np.abs(error).max()),
             "counter_rmse": rms((self.counted_pct - self.truth.soc_pct)[rows], weights),
         }
+        if self.display_truth:
+            figures |= self.display_truth.figures(self.trace, self.is_scored)
         key = "within_3_sigma_pct"
         return figures | ({key: self.sigma_shares[key]} if self.sigma_shares else {})
 

@@ -18,6 +18,7 @@ from hil.score_cycles import (
     outlook_figures,
     score_cycles,
 )
+from hil.score_display import DisplayTruth
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats, Log
@@ -83,6 +84,8 @@ def score(
         figures["within_3_sigma_pct"] = 100 * float(np.mean(np.abs(error) <= 3 * sigma))
         if scenario == "full" and ends_empty:
             figures |= outlook_figures(trace)
+        if scenario == "full":
+            figures |= DisplayTruth(run, true_pct, cell, pack, ends_empty).figures(trace)
         if scenario == _LATE:  # it is a fault, which the sigma does not promise to cover
             late = {scenario: rms(error), "late_within_3_sigma_pct": figures["within_3_sigma_pct"]}
             cases.append(of_what_is_given(late, trace))
@@ -101,11 +104,15 @@ def score(
 
 
 def means(rows: list[Figures]) -> Figures:
+    """The mean of each figure, except that a leap is the largest."""
     values = defaultdict(list)
     for row in rows:
         for key, value in row.items():
             values[key].append(value)
-    return {key: float(np.mean(value)) for key, value in values.items()}
+    return {
+        key: max(value) if key == "display_leap" else float(np.mean(value))
+        for key, value in values.items()
+    }
 
 
 def _cases(seconds: int, capacity_ah: float) -> Iterator[tuple[str, int, float | Floats]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.outcome import range_figures, rms
+from hil.score_display import DisplayTruth
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.identify.charges import Rows, count_from_full, ends_of_full_charges
@@ -58,6 +59,7 @@ def score_cycles(
         figures["learned"] = rms(error[later], weights_s[later])
         figures["cheap"] = rms((cheap_pct - true_pct)[later], weights_s[later])
         figures["sigma"] = float(np.average(sigma[later], weights=weights_s[later]))
+    figures |= DisplayTruth(log, true_pct, cell, pack).figures(trace)
     lowest_v = pack.series * (cell.limits.min_v + _NEAR_CUT_OFF_V)
     discharges = list(_to_cut_off(trace, ends[1:], lowest_v, _IDLE_C_RATE * capacity_ah))
     for key in discharges[0] if discharges else ():

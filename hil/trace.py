@@ -27,6 +27,7 @@ _FLAG_NAMES = (
 )  # fmt: skip
 FLAG_BITS: dict[str, int] = {name: getattr(bms_core, name.upper()) for name in _FLAG_NAMES}
 FLAG_WORDS = {bit: name.replace("_", " ") for name, bit in FLAG_BITS.items()}
+_PANELS = {"Display, %": "display_soc_pct", "Energy left, Wh": "energy_wh", "Range, km": "range_km"}
 _THOUSANDTHS = {"mpct": "pct", "mwh": "wh", "m": "km", "ma": "a", "mw": "w"}
 
 
@@ -118,7 +119,7 @@ class Trace:
             {} if true_soc_pct is None else {"true": true_soc_pct}
         )
         panels = {"SOC, %": soc}
-        for title, column in (("Energy left, Wh", "energy_wh"), ("Range, km", "range_km")):
+        for title, column in _PANELS.items():
             if column in self.columns:
                 panels[title] = {"estimated": self[column]}
         panels["Voltage, V"] = {"voltage": self.log.voltage_v}

@@ -34,6 +34,10 @@ _OTHER_TABLES = {
         "sigma": "mean σ",
         "voltage_mv": "model, mV",
     },
+    "The displayed SOC, in points": {
+        "display_rmse": "RMS error, on cycles to cut-off",
+        "display_leap": "largest leap",
+    },
     "Errors on discharges to cut-off, in % of the whole": {
         "energy_pct": "energy",
         "stranded": "shown at cut-off",

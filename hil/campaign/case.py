@@ -26,6 +26,8 @@ class PassLimits:
     shown_full_pct: float | None = None  # the least that it may show when a charger stops
     mismatch_s: float | None = None  # for which MISMATCH may be up, in all
     capacity_pct: float | None = None  # the most at the end, for a cell of at most its label
+    display_rmse: float | None = None  # points, in the cycles that reach cut-off
+    display_leap: float | None = None  # points in five minutes that the charge does not explain
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,8 @@ def _spread(scored: list[Result]) -> Section:
         chart("Cases, %", "SOC error, points", errors),
         chart("Cases, %", "Time within, %", shares),
     ]
+    if shown := ranked(("RMS", "display_rmse", BLUE), ("largest leap", "display_leap", ORANGE)):
+        charts.append(chart("Cases, %", "Display's error, points", shown))
     true_pct, learned_pct = column("true_capacity_pct"), column("capacity_pct")
     if len(true_pct) == len(learned_pct) > 0:
         ends = [min(true_pct), max(true_pct)]
@@ -82,6 +84,9 @@ def _spread(scored: list[Result]) -> Section:
         charts.append(chart("True capacity at the end, %", "Learned capacity, %", dots))
     middle, high = np.percentile(column("rmse"), [50, 95])
     words = f"Half of the cases are within {middle:.1f} points RMS, and 95 % within {high:.1f}."
+    if leaps := column("display_leap"):
+        middle, high = np.percentile(leaps, [50, 95])
+        words += f" For the display's largest leap, those are {middle:.1f} and {high:.1f}."
     return Section("The spread of the error", words, charts)
 
 
@@ -105,8 +110,8 @@ def _labels(case: Case) -> list[str]:
     return labels
 
 
-def _cells(figures: dict[str, float]) -> list[str]:
-    return [f"{figures[key]:.1f}" if key in figures else "–" for key in ("rmse", *SHARES)]
+def _cells(figures: dict[str, float], *more: str) -> list[str]:
+    return [f"{figures[key]:.1f}" if key in figures else "–" for key in ("rmse", *SHARES, *more)]
 
 
 def _worst(scored: list[Result], command: str) -> list[Section]:
@@ -121,6 +126,12 @@ def _worst(scored: list[Result], command: str) -> list[Section]:
             command,
         ),
         _listing("The largest errors", "", first(lambda figures: figures["rmse"]), command),
+        _listing(
+            "The largest leaps of the display",
+            "",
+            first(lambda figures: figures.get("display_leap", 0)),
+            command,
+        ),
     ]
 
 
@@ -128,9 +139,11 @@ def _listing(title: str, words: str, results: list[Result], command: str) -> Sec
     rows = [
         [
             " ".join([result.name, *result.reasons]),
-            *_cells(result.figures),
+            *_cells(result.figures, "display_leap"),
             command + ("" if result.name == OVERALL else f" --only '#{result.name[-5:]}'"),
         ]
         for result in results
     ]
-    return Section(title, words, table=[["Case", "RMS error", *_SHARE_HEADS, "Command"], *rows])
+    return Section(
+        title, words, table=[["Case", "RMS error", *_SHARE_HEADS, "Leap", "Command"], *rows]
+    )

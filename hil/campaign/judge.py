@@ -29,6 +29,11 @@ from lookup_tables.tables import make_image
 
 PLOTLY_FILE = "plotly.js"  # beside the pages, which would each be 5 MB with their own
 _SHOWN_AFTER_S = 120.0  # the display may glide for this long after a charger stops
+_NOT_ALWAYS_SCORED = {
+    "range_rmse_pct": "It did not drive to cut-off, so the range cannot be scored.",
+    "display_rmse": "No discharge ended at cut-off, so the display's error cannot be scored.",
+    "display_leap": "It ended within five minutes, so the display's leaps cannot be scored.",
+}
 
 
 @dataclass(frozen=True)
@@ -128,11 +133,13 @@ def _failures(case: Case, played: Played, figures: dict[str, float]) -> Iterator
     most = limits.capacity_pct if figures.get("true_capacity_pct", 100) <= 100 else None
     if most is not None and figures[key := "capacity_pct"] > most:
         yield f"{key} is {figures[key]:.4g}, over the limit of {most:g}."
-    if limits.range_rmse_pct is not None:
-        if (key := "range_rmse_pct") not in figures:
-            yield "It did not drive to cut-off, so the range cannot be scored. Raise duration_s."
-        elif figures[key] > limits.range_rmse_pct:
-            yield f"{key} is {figures[key]:.3g}, over the limit of {limits.range_rmse_pct:g}."
+    for key, obstacle in _NOT_ALWAYS_SCORED.items():
+        if (most := getattr(limits, key)) is None:
+            continue
+        if key not in figures:
+            yield f"{obstacle} Raise duration_s."
+        elif figures[key] > most:
+            yield f"{key} is {figures[key]:.3g}, over the limit of {most:g}."
     if figures.get(key := "within_3_sigma_pct", 0) < (limits.within_3_sigma_pct or 0) - 1e-9:
         yield f"{key} is {figures[key]:.3g}, under the limit of {limits.within_3_sigma_pct:g}."
     if limits.identical and outcome.differing_rows:

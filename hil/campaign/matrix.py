@@ -79,6 +79,8 @@ def _limits(table: Fields | None, base: PassLimits) -> PassLimits:
         limit("shown_full_pct"),
         limit("mismatch_s", 1e9),
         limit("capacity_pct", 200),
+        limit("display_rmse"),
+        limit("display_leap"),
     )
 
 

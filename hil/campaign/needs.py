@@ -18,6 +18,8 @@ _FOR_A_LIMIT = {
     "within_3_sigma_pct": "soc_sigma_mpct",
     "range_rmse_pct": "range_m",
     "display_gap": "display_soc_mpct",
+    "display_rmse": "display_soc_mpct",
+    "display_leap": "display_soc_mpct",
     "shown_full_pct": "display_soc_mpct",
     "flags": "flags",
     "absent_flags": "flags",

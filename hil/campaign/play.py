@@ -21,6 +21,7 @@ from hil.plant.life import Life
 from hil.reference import count_charge
 from hil.replay import Rows
 from hil.samples import samples_of
+from hil.score_display import DisplayTruth
 from hil.stepping import LATER
 from lookup_tables.logs import Floats, Log
 from lookup_tables.logs.log import SIGNALS
@@ -96,6 +97,7 @@ class Player:
             len(log) / (time.perf_counter() - begun_s),
             self._bench.runner.timing,
             ((since_start_s >= case.limits.settle_s) & ~_is_upset(case, log.time_s))[is_on],
+            DisplayTruth(log[is_on], soc_pct, case.cell, case.pack, truths[-1].is_last),
         )
         wraps = [
             fault

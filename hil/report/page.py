@@ -87,10 +87,11 @@ def report_page(
 
 
 def _overall(scored: list[dict[str, float]]) -> dict[str, float]:
-    means = {
-        key: float(np.mean([score[key] for score in scored if key in score])) for key in scored[0]
+    columns = {key: [it[key] for it in scored if key in it] for score in scored for key in score}
+    return {
+        key: max(column) if key in ("worst", "display_leap") else float(np.mean(column))
+        for key, column in columns.items()
     }
-    return means | {"worst": max(score["worst"] for score in scored)}
 
 
 def _cause(bench: Described, outcome: Outcome) -> str:

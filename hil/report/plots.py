@@ -11,6 +11,8 @@ _NEEDS = {
     "upper": "soc_sigma_mpct",
     "lower": "soc_sigma_mpct",
     "energy": "energy_mwh",
+    "shown": "display_soc_mpct",
+    "right_shown": "display_soc_mpct",
     "range_low": "range_low_m",
     "range_high": "range_high_m",
 }
@@ -29,10 +31,13 @@ def plot_data(outcome: Outcome) -> dict[str, str]:
         "current": log.current_a,
         "temperature": log.temperature_c,
         "energy": trace["energy_wh"],
+        "shown": trace["display_soc_pct"],
     }
     if outcome.truth:
         series["true"] = outcome.truth.soc_pct
         series["error"] = trace["soc_pct"] - outcome.truth.soc_pct
+    if outcome.display_truth and "display_rmse" in outcome.figures:
+        series["right_shown"] = outcome.display_truth.right_pct
     if log.speed_kmh is not None and trace.gives("range_m"):
         is_known = np.maximum.accumulate(trace["range_km"]) > 0
         for name in ("range", "range_low", "range_high"):

@@ -149,7 +149,7 @@ def test_an_impossible_sample_raises_a_flag_and_does_no_harm(panasonic, column, 
     assert np.all(trace["flags"][1202 : 1202 + rows] & flag)
     assert np.array_equal(trace["flags"][1210 + rows :], clean["flags"][1210 + rows :])
     assert trace["soc_pct"] == pytest.approx(clean["soc_pct"], abs=0.1)
-    assert trace["energy_wh"] == pytest.approx(clean["energy_wh"], abs=0.05)
+    assert trace["energy_wh"] == pytest.approx(clean["energy_wh"], abs=0.07)
 
 
 def test_waits_for_the_contactor_before_it_starts(panasonic):

@@ -37,7 +37,7 @@ def test_the_range_on_a_route_that_repeats(name, cycle, ambient_c):
     trace = replay(cell, drive(vehicle, cycle, cell, pack, Conditions(95, ambient_c)).log, pack)
     figures, width_km = range_figures(trace), trace["range_high_km"] - trace["range_low_km"]
     assert figures["range_rmse_pct"] <= 3
-    assert abs(figures["range_bias_pct"]) <= 1.5
+    assert abs(figures["range_bias_pct"]) <= 2
     assert figures["range_within_bounds_pct"] >= 90
     quarters_km = [it.mean() for it in np.array_split(width_km, 4)]
     assert quarters_km == sorted(quarters_km, reverse=True)

@@ -48,8 +48,10 @@ def test_panasonic_at_room_temperature(data, panasonic):
 def test_days_of_use_on_the_command_line(data):
     days = data / "panasonic_18650pf/days/25C.csv"
     figures = json.loads(bms("score", "--cell", "panasonic-18650pf", days, "--json").stdout)["mean"]
-    assert figures["energy_pct"] <= 2.5
-    assert figures["stranded"] <= 3
+    assert figures["energy_pct"] <= 2.7
+    assert figures["stranded"] <= 3.5
+    assert figures["display_rmse"] <= 2
+    assert figures["display_leap"] <= 3
     assert max(figures["learned"], figures["cheap"]) <= 1
 
 

@@ -234,4 +234,4 @@ def test_each_sensor_fault_by_hand(kind, values, expected, stretch):
 
 @pytest.mark.slow
 def test_service_passes_on_micropython(tmp_path):
-    assert "17 passed" in bms("campaign", "service", cwd=tmp_path, timeout=600).stdout
+    assert "21 passed" in bms("campaign", "service", cwd=tmp_path, timeout=600).stdout

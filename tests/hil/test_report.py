@@ -39,7 +39,7 @@ def test_it_draws_every_plot_with_no_network(page):
         titles
     )
     legends = page.locator("#log1 [class^=legend][class$=text]").all_text_contents()
-    assert {"true", "estimated", "plain counter", "±3σ"} <= set(legends)
+    assert {"true", "estimated", "plain counter", "±3σ", "shown"} <= set(legends)
     assert page.surprises == []
 
 
