@@ -104,12 +104,13 @@ def weigh_disagreement(
 ) -> None:
     """Short of a contradiction, either may be the wrong one. So the sigma must reach both.
 
-    Over a minute, half of the error of the drops averages out.
+    Over a minute, half of the error of the drops averages out, unless it is a charger's steady one.
     """
     gain = clamp(kalman.mean[VOLTAGE_GAIN], -CREDIBLE_GAIN, CREDIBLE_GAIN)
     gain_volts = mul(estimate.per_voltage_gain, gain)
     volts = min(abs(mean.ocv - circuit.ocv), abs(mean.ocv - gain_volts - circuit.ocv))
-    sigmas = div(volts, ocv_sigma(estimate, circuit, mean.drop_sigma >> 1))
+    drop_sigma = mean.drop_sigma if estimate.middle_rate < 0 else mean.drop_sigma >> 1
+    sigmas = div(volts, ocv_sigma(estimate, circuit, drop_sigma))
     share = clamp(sigmas - AGREEING_SIGMAS, 0, 3 * ONE // 4)
     apart = abs(known.soc - kalman.mean[SOC])
     check.least_sigma = mul(share, apart) >> 1

@@ -64,7 +64,11 @@ class Bench:
                 differs |= (trace.later != expected.later).any(axis=1)
             differing_rows = int(differs.sum())
         counted_pct = count_charge(self.cell, log, self.pack, soc_pct)
-        shown = truth and DisplayTruth(log, truth.soc_pct, self.cell, self.pack, truth.ends_empty)
+        shown = (
+            DisplayTruth(log, truth.soc_pct, self.cell, self.pack, truth.ends_empty)
+            if truth
+            else None
+        )
         timing = self.runner.timing
         return Outcome(
             trace, differing_rows, counted_pct, truth, samples_per_s, timing, None, shown

@@ -10,6 +10,7 @@ from lookup_tables.pack import Pack
 
 _WINDOW_S = 300.0
 _NEAR_CUT_OFF_V = 0.15  # a mean over a second stays above the dip that stopped the load
+_AT_CUT_OFF_V = 0.025
 _ENDING_PCT = 3.0  # a load that uses more after its first dip has no one true end
 _NEARLY_FULL_PCT = 2.0
 _LONGEST_ROW_S = 60.0  # a gap in the log counts for no more than this
@@ -24,9 +25,9 @@ class DisplayTruth:
     ) -> None:
         """With `ends_empty`, the last row is a cut-off, whatever its voltage."""
         self._true_pct = true_pct
-        lowest_v = pack.series * (cell.limits.min_v + _NEAR_CUT_OFF_V)
-        is_read = log.voltage_v > pack.series * cell.limits.min_v / 2
-        self._is_low = is_read & (log.voltage_v < lowest_v)
+        margin_v = log.voltage_v / pack.series - cell.limits.min_v
+        margin_v[margin_v < -cell.limits.min_v / 2] = np.inf  # a sensor that is cut off
+        self._is_low, self._is_dip = margin_v < _NEAR_CUT_OFF_V, margin_v < _AT_CUT_OFF_V
         self._is_low[-1] |= ends_empty
         stops_short = cell.charger.full_v or cell.charger.full_a
         self.right_pct = self._right_pct(float(true_pct.max()) if stops_short else 100.0)
@@ -37,11 +38,11 @@ class DisplayTruth:
         is_full = true_pct > full_pct - _NEARLY_FULL_PCT
         edges = np.r_[0, np.flatnonzero(is_full[1:] & ~is_full[:-1]) + 1, len(true_pct)]
         low_rows = np.flatnonzero(self._is_low & ~is_full)
-        cycles, firsts = np.unique(np.searchsorted(edges, low_rows, "right"), return_index=True)
-        for cycle, first_low in zip(cycles, low_rows[firsts], strict=True):
+        for cycle in np.unique(np.searchsorted(edges, low_rows, "right")):
             rows = slice(edges[cycle - 1], edges[cycle])
             empty_pct = true_pct[rows].min()
-            if true_pct[first_low] - empty_pct <= _ENDING_PCT:
+            is_ending = true_pct[rows] - empty_pct <= _ENDING_PCT
+            if self._is_low[rows][is_ending].any() and not self._is_dip[rows][~is_ending].any():
                 right_pct[rows] = 100 * (true_pct[rows] - empty_pct) / (full_pct - empty_pct)
         return right_pct.clip(max=100)
 

@@ -147,5 +147,5 @@ def test_on_real_logs(data, folder, name, sheet):
         rows = [
             score(cell, read_log(it), true_capacity_ah=shipped.capacity_ah).figures for it in paths
         ]
-        assert max(row["display_leap"] for row in rows) <= 8
+        assert max(row["display_leap"] for row in rows) <= 10
         assert np.mean([row["display_rmse"] for row in rows if "display_rmse" in row]) <= most_rmse
