@@ -9,8 +9,7 @@ from bms_core.fixed import ONE, clamp, div, hot, mul, product
 from bms_core.sampling import Step
 from bms_core.tables import Settings
 
-FIRST_RATE = ONE // 4  # the mean load that is expected until one has been seen
-FIRST_PEAK = 3 * ONE  # and its peak, which the first block replaces
+FIRST_RATE = ONE // 2  # the mean load that is expected until one has been seen
 IDLE_RATE = ONE // 256  # a smaller one is no load
 LONGEST_PAUSE_MS = 120_000  # a longer one is no part of the load
 LONGEST_MEAN_HOURS = 2 * ONE  # so that the mean follows a change of use
@@ -30,7 +29,7 @@ class Load:
         self.typical = FIRST_RATE  # the rate at which the last sixteenth of the charge left
         self.regenerated = 0  # the share of all the charge that moved in use, which came back
         self.peak = FIRST_RATE  # to expect at cut-off
-        self.usual_peak = FIRST_PEAK  # the mean of the whole blocks' peaks
+        self.usual_peak = 0  # the mean of the whole blocks' peaks
         self.blocks = 0
         self.block_peak = 0
         self.block_soc = 0
