@@ -60,7 +60,8 @@ def trip(*stretches, cell):
 def test_the_range_is_finite_at_a_standstill_and_downhill(panasonic, current_a, speed_kmh):
     log = trip((1.5, 25, 2400), (current_a, speed_kmh, 1800), cell=panasonic)
     range_km = replay(panasonic, log)["range_km"]
-    assert range_km[2400] == pytest.approx(25 * 1.15, rel=0.1)
+    # 1.15 hours are left, at 3.55 V, where the consumption was learned at 3.9 V.
+    assert range_km[2400] == pytest.approx(25 * 1.15 * 3.55 / 3.9, rel=0.05)
     assert 0.9 < range_km[-1] / range_km[2400] < (6 if speed_kmh else 1.1)
 
 
