@@ -6,12 +6,34 @@ The slow pair still holds the load from before the start, which is guessed from 
     slow rate = mean rate * (1 - exp(-(hours that it took from full) / tau))
 """
 
-from bms_core.estimator import LARGEST_LASTING_RATE, SLOW_ERROR, SOC, Estimate, clamp_states
-from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, clamp, div, hot, mul, relaxed, root_sum, sqrt
+from bms_core.estimator import (
+    LARGEST_LASTING_RATE,
+    SLOW_ERROR,
+    SOC,
+    Estimate,
+    clamp_states,
+    compute_innovation,
+    set_measurement_noise,
+    update_from_voltage,
+)
+from bms_core.fixed import (
+    MILLI,
+    ONE,
+    TYPE_CHECKING,
+    clamp,
+    div,
+    hot,
+    mul,
+    product,
+    relaxed,
+    root_sum,
+    sqrt,
+)
 from bms_core.kalman import Kalman, update_directly
 from bms_core.learning import Learning, move_offset
 from bms_core.model import Circuit, lasting_drop
 from bms_core.sampling import Step
+from bms_core.search import FIRST_EIGHTH_INFLATION
 from bms_core.tables import Settings
 
 if TYPE_CHECKING:
@@ -29,6 +51,8 @@ STEADY_RATE = 15 * MILLI  # The noise of a cheap sensor. Physical.
 NO_RATE = ONE // 2000  # A reading this small is a true zero. Tuned.
 FLAT_VOLTS = 5 * MILLI // 2  # A resting voltage wanders this far. Physical.
 FLAT_VOLTS_PER_S = MILLI // 10  # And relaxes this fast, for the first 10 s. Physical.
+RELAXATION_MS = 300_000  # What is left of it would take this long at its present pace. Tuned.
+STILL_VOLTS = MILLI  # A smaller drift may hide between two readings. Physical.
 LEAST_PAST_RATE = ONE // 20  # A lighter load leaves nothing in the slow pair. Tuned.
 
 
@@ -84,6 +108,11 @@ def settle(
     if settling.history_ms and settling.age_ms >= settling.history_ms:
         if settling.age_ms < 2 * settling.history_ms and not settling.is_quiet:
             _infer_history(settling, estimate, kalman, learning, circuit, settings, words)
+        elif settling.is_quiet and settling.age_ms < 2 * settling.history_ms and step.has_volts:
+            _bound_relaxation(settling, estimate, kalman)
+            set_measurement_noise(estimate, circuit, settings)
+            compute_innovation(estimate, kalman, circuit, settings, words, step.volts)
+            update_from_voltage(estimate, kalman, FIRST_EIGHTH_INFLATION)
         settling.history_ms = (
             2 * settling.history_ms if settling.history_ms < LAST_HISTORY_MS else 0
         )
@@ -105,6 +134,14 @@ def _was_at_rest(settling: Settling, step: Step, settings: Settings) -> int:
         return 0
     flat_volts = FLAT_VOLTS + min(settling.age_ms, 10_000) * FLAT_VOLTS_PER_S // 1000
     return 1 if settling.drift < flat_volts and settling.age_ms >= SHORTEST_QUIET_MS else 0
+
+
+@hot
+def _bound_relaxation(settling: Settling, estimate: Estimate, kalman: Kalman) -> None:
+    """A cell that hardly relaxes has little of an earlier load left in its pairs."""
+    left = product(div(RELAXATION_MS, settling.age_ms), min(settling.drift + STILL_VOLTS, ONE // 8))
+    estimate.middle_doubt = min(estimate.middle_doubt, left >> 2)
+    update_directly(kalman, SLOW_ERROR, 0, min(left, ONE))
 
 
 @hot

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import MISSING, asdict, fields
 from functools import partial
 from pathlib import Path
@@ -36,9 +37,12 @@ def shipped_cells() -> list[str]:
     return sorted(path.stem for path in SHIPPED_FOLDER.glob("*.json"))
 
 
-def load_cell(name_or_path: StrPath) -> Cell:
-    """Load a shipped cell by its name, or any cell from its file."""
-    path = shipped_or_given(name_or_path, SHIPPED_FOLDER.glob("*.json"), "cell")
+def load_cell(name_or_path: StrPath, *, also: Sequence[str] = ()) -> Cell:
+    """Load a shipped cell by its name, or any cell from its file.
+
+    `also` has other names that the caller takes, for the message if there is no such cell.
+    """
+    path = shipped_or_given(name_or_path, SHIPPED_FOLDER.glob("*.json"), "cell", also=also)
     top = read_json(path, "cell file", "Run bms identify")
     if top.text("format", "") != FORMAT:
         raise InputError(f"{path}: not a cell file. Make one with bms identify.")
@@ -51,9 +55,12 @@ def load_cell(name_or_path: StrPath) -> Cell:
 def save_cell(cell: Cell, path: StrPath) -> None:
     content = {"format": FORMAT, "version": VERSION, "name": cell.name, "credit": cell.credit}
     text = json.dumps(content | asdict(cell), indent=1, default=_rounded)
-    # A row of a map reads better on one line.
-    text = re.sub(r"\[\n[-+\de.,\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
-    write_atomically(path, text + "\n")
+    write_atomically(path, rows_on_one_line(text) + "\n")
+
+
+def rows_on_one_line(text: str) -> str:
+    """A list of numbers in indented JSON reads better so."""
+    return re.sub(r"\[\n[-+\de.,\s]+\]", lambda row: json.dumps(json.loads(row[0])), text)
 
 
 def _rounded(values: Floats) -> object:

@@ -1,7 +1,8 @@
-"""A typical cell of each chemistry, and how far real ones lie from it."""
+"""A typical cell of each chemistry, and the limits that such a cell may have."""
 
 import json
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -9,61 +10,158 @@ import numpy as np
 
 from lookup_tables.cell import Cell, default_limits
 from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
-from lookup_tables.spread import Spread, discharge_curve_v, with_a_milder_knee
+from lookup_tables.model import worn
+from lookup_tables.spread import (
+    KNOTS_PCT,
+    Family,
+    Spread,
+    discharge_curve_v,
+    lasting_drop_v,
+    top_shift_v,
+    with_a_milder_knee,
+    with_curve,
+    with_less_gain_from_heat,
+)
 
 SPREAD_FILE = Path(__file__).with_name("chemistries.json")
-# Each is the first of these cells, with the mean OCV of them all, and this cut-off.
-_RECIPES = {
-    "nmc": (("lg-hg2", "spark-ev"), 3.0),  # pouch cells, LiPo among them, must stop this early
-    "nca": (("panasonic-18650pf",), 2.5),
-    "lfp": (("a123-26650",), 2.5),
-    "lmo": (("nissan-leaf",), 3.0),
+_HIGHER_TOP_V = 0.11  # than its template's, which a cell of the same chemistry may have
+_STOPS_SHORT_V = 0.21
+_SAME_FAMILY_V = 0.12  # the mean distance between two curves
+_TOP_PCT = (90, 100)
+# On a flat curve, a borrowed rise of the resistance near empty would set the cut-off.
+_FLAT_KNEE = 1.25  # times the resistance at half charge
+
+
+@dataclass(frozen=True)
+class Chemistry:
+    words: str
+    family: str  # gives the curve, the size of the resistance, and the spread
+    lender: str  # the shipped cell that gives the time constants, and the effect of temperature
+    min_v: float  # the usual limits
+    max_v: float
+    lowest_min_v: float
+    tops_v: tuple[float, float] | None = None  # if such cells are made for various charge voltages
+
+
+KINDS = {
+    "nmc": Chemistry("Nickel manganese cobalt oxide", "nickel", "lg-hg2", 3.0, 4.2, 2.0),
+    "nca": Chemistry("Nickel cobalt aluminium oxide", "nickel", "panasonic-18650pf", 2.5, 4.2, 2.0),
+    "lfp": Chemistry("Lithium iron phosphate", "phosphate", "a123-26650", 2.5, 3.6, 1.8),
+    "lmo": Chemistry("Lithium manganese oxide", "manganese", "nissan-leaf", 3.0, 4.2, 2.0),
+    "lipo": Chemistry("Cobalt oxide pouches, to 4.2 V", "cobalt", "lg-hg2", 3.0, 4.2, 2.4),
+    "lihv": Chemistry(
+        "The same, to 4.3 V or more", "cobalt", "lg-hg2", 3.0, 4.35, 2.4, (4.25, 4.55)
+    ),
+    "sodium": Chemistry("Layered oxide sodium-ion", "sodium", "lg-hg2", 1.5, 4.0, 1.0, (3.7, 4.3)),
 }
-# An LFP curve is so flat that a borrowed rise of the resistance would set the cut-off.
-_LFP_KNEE = 1.25  # times the resistance at half charge
-CHEMISTRIES = tuple(_RECIPES)
-TEMPLATES = (*CHEMISTRIES, "lg-hg2")  # those whose spread is measured
+CHEMISTRIES = tuple(KINDS)
+_LENDS_ITS_OWN_KIND = ("nickel", "phosphate", "manganese")
 
 
 @cache
 def typical_cell(chemistry: str) -> Cell:
-    names, min_v = _RECIPES[chemistry]
-    first, *_ = cells = [load_cell(name) for name in names]
-    knots_pct = first.grid.soc_pct
-    curves_v = [discharge_curve_v(cell, knots_pct) for cell in cells]
-    # A car keeps its cells from getting full, so the top of the curve is the first cell's.
-    shift_v = (np.mean(curves_v, axis=0) - curves_v[0]) * np.interp(knots_pct, [70, 100], [1, 0])
+    kind = KINDS[chemistry]
+    family, cell = (
+        shipped_spread().families[kind.family],
+        with_less_gain_from_heat(load_cell(kind.lender)),
+    )
+    if kind.family not in _LENDS_ITS_OWN_KIND:
+        flat_v = np.tile(discharge_curve_v(cell, cell.grid.soc_pct), (cell.grid.shape[0], 1))
+        cell = replace(cell, ocv_v=flat_v, hysteresis=None)
+    if kind.family == "phosphate":
+        cell = with_a_milder_knee(cell, _FLAT_KNEE)
+    knots_pct = cell.grid.soc_pct
+    curve_v = np.interp(knots_pct, KNOTS_PCT, family.curve_v)
+    curve_v += top_shift_v(knots_pct, kind.max_v - family.max_v)
+    # Published curves end anywhere near the top. A full cell rests just under its charger.
+    top_v = discharge_curve_v(cell)[-1] + kind.max_v - cell.limits.max_v
+    curve_v += (top_v - curve_v[-1]) * np.interp(knots_pct, _TOP_PCT, [0, 1]) ** 4
     return replace(
-        with_a_milder_knee(first, _LFP_KNEE) if chemistry == "lfp" else first,
+        worn(with_curve(cell, curve_v), 1, family.drop_v / lasting_drop_v(cell)),
         name=chemistry,
-        ocv_v=np.maximum.accumulate(first.ocv_v + shift_v, axis=1),
-        limits=default_limits(min_v, first.limits.max_v, first.capacity_ah),
-        credit=" ".join(cell.credit for cell in cells),
+        limits=default_limits(kind.min_v, kind.max_v, cell.capacity_ah),
+        credit=f"{family.credit} Its dynamics are those of {cell.name}. {cell.credit}",
     )
 
 
 def load_template(name_or_path: StrPath) -> Cell:
     """What `--like` names: a chemistry, a shipped cell or a cell file."""
     name = str(name_or_path).lower()
-    return typical_cell(name) if name in CHEMISTRIES else load_cell(name_or_path)
+    return typical_cell(name) if name in KINDS else load_cell(name_or_path, also=CHEMISTRIES)
 
 
 @cache
 def shipped_spread() -> Spread:
-    given = json.loads(SPREAD_FILE.read_text())
+    given = json.loads(SPREAD_FILE.read_text("utf-8"))
+    families = {
+        name: Family(
+            **fields | {it: np.array(fields[it]) for it in ("curve_v", "ocv_mv", "soc_pct")}
+        )
+        for name, fields in given["families"].items()
+    }
     return Spread(
         given["capacity_pct"],
-        {name: np.array(values) for name, values in given["soc_pct"].items()},
-        {name: np.array(values) for name, values in given["ocv_mv"].items()},
         np.array(given["resistance_pct"]),
         given["dc_resistance_pct"],
+        families,
     )
 
 
-def nearest_template(cell: Cell) -> str:
-    """The one of TEMPLATES whose curve is the most like this cell's."""
+def _distances_v(cell: Cell) -> dict[str, float]:
     curve_v = discharge_curve_v(cell)
-    return min(
-        TEMPLATES, key=lambda it: np.abs(discharge_curve_v(load_template(it)) - curve_v).mean()
+    return {
+        name: float(np.median(np.abs(discharge_curve_v(typical_cell(name)) - curve_v)))
+        for name in KINDS
+    }
+
+
+def nearest_chemistry(cell: Cell) -> str:
+    """The one whose curve is the most like this cell's."""
+    distances_v = _distances_v(cell)
+    return cell.name if cell.name in KINDS else min(distances_v, key=distances_v.__getitem__)
+
+
+def family_of(cell: Cell) -> Family:
+    return shipped_spread().families[KINDS[nearest_chemistry(cell)].family]
+
+
+def unsuited(template: Cell, limits: Mapping[str, float]) -> str:
+    """Why a cell with these limits cannot be like the template, or nothing."""
+    name, own_v = nearest_chemistry(template), template.limits.max_v
+    tops_v = KINDS[name].tops_v if template.name == name else None
+    lowest_v, highest_v = tops_v or (own_v - _STOPS_SHORT_V, own_v + _HIGHER_TOP_V)
+    if not lowest_v <= (max_v := limits.get("max_v", own_v)) <= highest_v:
+        return f"is full at {own_v:g} V, so a cell that is full at {max_v:g} V is not like it"
+    is_known = _distances_v(template)[name] < _SAME_FAMILY_V
+    lowest_v = min(KINDS[name].lowest_min_v, template.limits.min_v) if is_known else 0
+    if (min_v := limits.get("min_v", lowest_v)) < lowest_v:
+        return f"may not go below {lowest_v:g} V, so a cell that goes to {min_v:g} V is not like it"
+    return ""
+
+
+def advice(limits: Mapping[str, float]) -> str:
+    """What to give instead, with every chemistry."""
+    suited = [name for name in KINDS if limits and not unsuited(typical_cell(name), limits)]
+    listed = ", ".join(f"{name} ({it.min_v:g} to {it.max_v:g} V)" for name, it in KINDS.items())
+    first = f"Try {' or '.join(suited)}. " if 0 < len(suited) < len(KINDS) - 2 else ""
+    return f"{first}The chemistries are {listed}. For another, give --like none and --curves."
+
+
+def suited_to(template: Cell, limits: Mapping[str, float]) -> Cell:
+    """The template for this charge voltage. Raises InputError if the limits cannot be its kind's."""
+    if why := unsuited(template, limits):
+        raise InputError(f"{template.name} {why}. {advice(limits)}")
+    raised_v = limits.get("max_v", template.limits.max_v) - template.limits.max_v
+    if not raised_v or template.name not in KINDS:
+        return template
+    if raised_v < 0 and not KINDS[template.name].tops_v:
+        return template  # a charger that stops short does not move 100 %
+    if KINDS[template.name].family == "phosphate":
+        return template  # it is as full at any voltage above its plateau
+    return replace(
+        template,
+        ocv_v=template.ocv_v + top_shift_v(template.grid.soc_pct, raised_v),
+        limits=replace(template.limits, max_v=limits["max_v"]),
     )

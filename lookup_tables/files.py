@@ -2,8 +2,9 @@
 
 import codecs
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,15 +25,42 @@ def too_large(path: Path) -> InputError:
 
 
 def shipped_or_given(
-    name_or_path: StrPath, shipped: Iterable[Path], kind: str, folder: StrPath = ""
+    name_or_path: StrPath,
+    shipped: Iterable[Path],
+    kind: str,
+    folder: StrPath = "",
+    also: Sequence[str] = (),
 ) -> Path:
     """The shipped file of this name, or else the user's own, from that folder."""
     by_name = {path.stem: path for path in shipped}
     path = by_name.get(str(name_or_path), Path(folder, name_or_path))
     if not path.exists():
-        names = ", ".join(sorted(by_name))
-        raise InputError(f"{path}: no such {kind} file. Shipped {kind}s: {names}.")
+        names = [*also, *sorted(by_name)]
+        near = _near_misses(Path(name_or_path).stem, names)
+        guess = f" Did you mean {' or '.join(near)}?" if near else ""
+        raise InputError(
+            f"{path}: no such {kind} file.{guess} Shipped {kind}s: {', '.join(names)}."
+        )
     return path
+
+
+def _near_misses(typed: str, names: Sequence[str]) -> list[str]:
+    """Those that are spelt much like it, or that end in the same part number."""
+
+    def plain(text: str) -> str:
+        return "".join(filter(str.isalnum, text.lower()))
+
+    by_plain, wanted = {plain(name): name for name in names}, plain(typed)
+    if wanted in by_plain:
+        return [by_plain[wanted]]
+    parts = {name: plain(name.rpartition("-")[2]) for name in names}
+    holding = [
+        name
+        for name in names
+        if (len(wanted) > 2 and wanted in plain(name))
+        or (len(parts[name]) > 2 and wanted.endswith(parts[name]))
+    ]
+    return holding[:3] or [by_plain[it] for it in get_close_matches(wanted, by_plain, 2, 0.65)]
 
 
 def read_bytes(path: Path) -> bytes:

@@ -11,6 +11,10 @@ from lookup_tables.cell import Cell, Grid
 from lookup_tables.logs import Floats, Log
 from lookup_tables.logs.log import steps_of
 
+# Fitted to the case temperature of the Panasonic cell in its test chamber.
+HEATING_C_PER_W_PER_AH = 21.0
+THERMAL_TAU_S = 500.0
+
 
 class Position:
     """Points on a grid, ready to read any of its maps. Beyond an edge, the edge's value holds."""

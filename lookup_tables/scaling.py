@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,25 +13,30 @@ from lookup_tables.cell import (
     Cell,
     Charger,
     Doubt,
+    Grid,
     Limits,
     Origin,
     default_limits,
     doubt_of,
 )
-from lookup_tables.chemistries import load_template, nearest_template, shipped_spread
+from lookup_tables.chemistries import family_of, shipped_spread, suited_to
 from lookup_tables.errors import InputError, warn
 from lookup_tables.files import StrPath
 from lookup_tables.logs import Floats, Log
 from lookup_tables.model import respond, with_resistances, worn
 from lookup_tables.spread import KNOTS_PCT, ROOM_C, discharge_curve_v, with_a_milder_knee
 
-_SAME_CHEMISTRY_V = 0.11
-_STOPS_SHORT_V = 0.21
+if TYPE_CHECKING:
+    from lookup_tables.datasheet.fit import GivenCurves, GivenOcv
+
+ALONE = "none"  # as `like`: no other cell is a prior
 _SLOW_FROM_S = 20.0
 _SLOW_FOLLOWS = 0.25  # as in the gauge: diffusion follows the quick terms a quarter as far
 _SETTLED_PCT = 95  # above it, a slow discharge curve still shows the end of its charge
+# The gauge has two errors of this size: one that every SOC shares, and one that is local.
+_EACH_PART = 0.5**0.5
 _KNEE_PCT = 15
-_LEAST_OCV_DOUBT_V = 0.014  # slow curves agree better, but rests and hysteresis do not
+_LEAST_OCV_DOUBT_V = 0.01  # slow curves agree better, but rests and hysteresis do not
 # How far the template's voltage wanders about another cell's, once the lasting errors are out.
 _OTHER_FLOOR_V = 0.01
 _OTHER_LOAD_SHARE = 0.15
@@ -75,16 +81,13 @@ def like(
     """
     if not 1e-3 <= capacity_ah <= 16_000:
         raise InputError(f"The capacity is {capacity_ah:g} Ah, where 0.001 to 16000 belongs.")
+    checked_limits(replace(cell.limits, **(limits or {})))
+    cell = suited_to(cell, limits or {})
     sized = with_a_milder_knee(resized(cell, capacity_ah))
     if resistance_ohm is not None:
         sized = _with_dc_resistance(sized, resistance_ohm)
     defaults = default_limits(cell.limits.min_v, cell.limits.max_v, capacity_ah)
     new_limits, noise = checked_limits(replace(defaults, **(limits or {}))), cell.noise
-    if not charges_like(cell, limits or {}):
-        raise InputError(
-            f"{cell.name} is full at {cell.limits.max_v:g} V, so a cell that is full at "
-            f"{new_limits.max_v:g} V is not like it. Pick one of the same chemistry."
-        )
     floor_v = np.zeros(cell.grid.shape) if noise.floor_v is None else noise.floor_v
     return replace(
         sized,
@@ -102,13 +105,23 @@ def like(
 
 
 def from_datasheet(
-    chemistry: StrPath,
-    capacity_ah: float,
+    chemistry: StrPath | None,
+    capacity_ah: float | None = None,
     resistance_ohm: float | None = None,
     limits: Mapping[str, float] | None = None,
+    *,
+    ocv: "GivenOcv" = None,
+    curves: "GivenCurves" = (),
 ) -> Cell:
-    """A model from a label. `chemistry` is nmc, nca, lfp or lmo, a shipped cell or a cell file."""
-    return like(load_template(chemistry), capacity_ah, resistance_ohm, limits)
+    """A model from a label, and from any table of the OCV or discharge curves.
+
+    `chemistry` is one of `bms cells`, a cell file, or "none". See `datasheet.fit_datasheet`.
+    """
+    from lookup_tables.datasheet import fit_datasheet  # which builds on this module
+
+    return fit_datasheet(
+        chemistry, capacity_ah, resistance_ohm, limits, ocv=ocv, curves=curves
+    ).cell
 
 
 def with_settings(cell: Cell, settings: Mapping[str, float | None]) -> Cell:
@@ -127,12 +140,6 @@ def with_settings(cell: Cell, settings: Mapping[str, float | None]) -> Cell:
     if charger.full_a is not None and not 0 < charger.full_a <= 2 * cell.capacity_ah:
         raise InputError(f"--full-a is {charger.full_a:g}, where one cell's, of up to 2C, belongs.")
     return replace(cell, limits=limits, charger=charger)
-
-
-def charges_like(cell: Cell, limits: Mapping[str, float]) -> bool:
-    """Whether a cell with these limits can be of the same chemistry. One may stop short of full."""
-    excess_v = limits.get("max_v", cell.limits.max_v) - cell.limits.max_v
-    return -_STOPS_SHORT_V < excess_v < _SAME_CHEMISTRY_V
 
 
 def checked_limits(limits: Limits) -> Limits:
@@ -179,12 +186,13 @@ def _doubt(template: Cell, knows_resistance: bool) -> Doubt:
     """The measured spread of the template's family, which grows away from room temperature."""
     spread, own = shipped_spread(), doubt_of(template)
     knots_pct = template.grid.soc_pct
-    name, curve_v = nearest_template(template), discharge_curve_v(template, knots_pct)
+    family, curve_v = family_of(template), discharge_curve_v(template, knots_pct)
     # Near empty, cells fall far below each other's curves, but only the rise can mislead.
-    miss_pct = np.interp(knots_pct, KNOTS_PCT, spread.soc_pct[name])
+    miss_pct = np.interp(knots_pct, KNOTS_PCT, family.soc_pct)
     rise_v = np.interp(knots_pct + miss_pct, knots_pct, curve_v) - curve_v
-    ocv_v = np.interp(knots_pct.clip(max=_SETTLED_PCT), KNOTS_PCT, spread.ocv_mv[name]) / 1000
+    ocv_v = np.interp(knots_pct.clip(max=_SETTLED_PCT), KNOTS_PCT, family.ocv_mv) / 1000
     ocv_v = np.where(knots_pct < _KNEE_PCT, np.minimum(ocv_v, rise_v), ocv_v)
+    gap_v = template.hysteresis.half_gap_v if template.hysteresis else 0  # the gauge adds it
     resistance_pct = np.interp(knots_pct, KNOTS_PCT, spread.resistance_pct)
     if not knows_resistance:
         resistance_pct = np.hypot(resistance_pct, spread.dc_resistance_pct)
@@ -192,9 +200,17 @@ def _doubt(template: Cell, knows_resistance: bool) -> Doubt:
     return Doubt(
         Origin.DATASHEET,
         spread.capacity_pct,
-        ocv_v.clip(min=_LEAST_OCV_DOUBT_V) + away_c * OCV_DOUBT_PER_C / ONE,
+        with_doubt_away_from_room(
+            template.grid, (_EACH_PART * ocv_v - gap_v).clip(min=_LEAST_OCV_DOUBT_V)
+        ),
         np.maximum(
             np.hypot(resistance_pct, 100 * away_c * RESISTANCE_DOUBT_PER_C / ONE),
             own.resistance_pct,
         ),
     )
+
+
+def with_doubt_away_from_room(grid: Grid, ocv_doubt_v: Floats) -> Floats:
+    """The map of an OCV's doubt that is known at room temperature."""
+    away_c = np.abs(grid.temperature_c - ROOM_C)[:, None]
+    return np.asarray(ocv_doubt_v + away_c * OCV_DOUBT_PER_C / ONE)

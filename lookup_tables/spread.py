@@ -1,34 +1,45 @@
 """How far real cells differ from each other, which is the doubt of a model made from a datasheet.
 
-`measure_spread` makes `chemistries.json`, and a test repeats it. docs/cells.md lists the cells.
+families.py measures it. docs/cells.md lists the cells.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lookup_tables.cell import Cell, Grid
-from lookup_tables.logs import Floats
-from lookup_tables.model import on_grid, with_resistances
+from lookup_tables.logs import Floats, Log
+from lookup_tables.model import on_grid, regridded, simulate, with_resistances
 
 KNOTS_PCT = np.r_[0, 1, 2.5, 5, 7.5, 10:100:5, 97.5, 100]
 ROOM_C = 25.0
 LASTING_S = 600.0
 PULSE_S = 10.0
-_SAME_FAMILY_V = 0.3  # between two charge voltages: it parts LFP from the rest
+_UNHEATED_SHARE = 0.75  # of what a lender gains above room temperature, another cell may not
 _STEEPEST_KNEE = 3.0  # times the resistance at half charge
 
 
 @dataclass(frozen=True)
+class Family:
+    """Cells with the same kind of electrodes. Lists follow KNOTS_PCT, and each spread is one sigma."""
+
+    cells: list[str]
+    credit: str
+    max_v: float  # the charge voltage that the curve is for
+    curve_v: Floats  # their mean rested voltage, on the way down from full
+    ocv_mv: Floats  # its spread at the same SOC
+    soc_pct: Floats  # and at the same voltage
+    drop_v: float  # their usual drop in a discharge at 1C, half full, at 25 °C
+
+
+@dataclass(frozen=True)
 class Spread:
-    """One sigma of how far a real cell is from its template. Lists follow KNOTS_PCT."""
+    """One sigma of how far a real cell is from its template."""
 
     capacity_pct: float  # from its label
-    soc_pct: dict[str, Floats]  # at the same rested voltage, by the template's name
-    ocv_mv: dict[str, Floats]  # at the same SOC, likewise
-    resistance_pct: Floats  # of a lasting drop, if their DC resistances are the same
+    resistance_pct: Floats  # of a lasting drop at KNOTS_PCT, if their DC resistances are the same
     dc_resistance_pct: float  # at the same capacity
+    families: dict[str, Family]
 
 
 def discharge_curve_v(cell: Cell, knots_pct: Floats = KNOTS_PCT) -> Floats:
@@ -46,51 +57,33 @@ def with_a_milder_knee(cell: Cell, steepest: float = _STEEPEST_KNEE) -> Cell:
     return with_resistances(cell, lambda r_ohm, _: r_ohm * kept)
 
 
-def measure_spread(
-    templates: Mapping[str, Cell],
-    cells: Sequence[Cell],
-    capacity_shares: Sequence[float],
-    family_curves_v: Mapping[str, Sequence[Floats]],
-) -> Spread:
-    """Each of `capacity_shares` is a measured capacity over its label.
-
-    A template is held against every other cell that is charged to about the same voltage. Its
-    curve is held against those of its own family instead, on KNOTS_PCT, where there are some.
-    """
-    soc_pct, ocv_mv, lasting_misses, dc_misses = {}, {}, [], []
-    for name, template in templates.items():
-        curve_v, (dc, lasting) = (
-            discharge_curve_v(template),
-            _log_drops(with_a_milder_knee(template)),
-        )
-        others_v = []
-        for other in cells:
-            other_v, (other_dc, other_lasting) = discharge_curve_v(other), _log_drops(other)
-            is_kin = abs(other.limits.max_v - template.limits.max_v) < _SAME_FAMILY_V
-            if is_kin and not np.allclose(other_v, curve_v):
-                others_v.append(other_v)
-                dc_misses.append(dc - other_dc)
-                lasting_misses.append(lasting - dc - other_lasting + other_dc)
-        family_v = np.array(family_curves_v.get(name, others_v))
-        found_pct = np.array([np.interp(curve_v, it, KNOTS_PCT) for it in family_v])
-        soc_pct[name], ocv_mv[name] = _rms(found_pct - KNOTS_PCT), 1000 * _rms(family_v - curve_v)
-    return Spread(
-        100 * float(_rms(np.log(capacity_shares))),
-        soc_pct,
-        ocv_mv,
-        100 * _rms(np.array(lasting_misses)),
-        100 * float(_rms(np.array(dc_misses))),
-    )
+def top_shift_v(knots_pct: Floats, raised_v: float) -> Floats:
+    """How a curve moves when the cell is made for a higher charge voltage."""
+    return np.asarray(raised_v * (knots_pct / 100) ** 2)
 
 
-def _log_drops(cell: Cell) -> tuple[float, Floats]:
-    """At 1C: after a pulse when half full, and after a lasting load at each knot."""
-    warm = on_grid(cell, Grid(KNOTS_PCT, np.array([ROOM_C])))
-    pulse, lasting = (
-        np.log(warm.pulse_r_ohm(it)[0] * cell.capacity_ah) for it in (PULSE_S, LASTING_S)
-    )
-    return float(np.interp(50, KNOTS_PCT, pulse)), lasting
+def lasting_drop_v(cell: Cell, c_rate: float = 1.0, temperature_c: float = ROOM_C) -> float:
+    """Half way through a steady discharge."""
+    time_s = np.linspace(0, 1800 / c_rate, 20)
+    ones = np.ones(len(time_s))
+    log = Log("", time_s, c_rate * cell.capacity_ah * ones, 0 * ones, temperature_c * ones)
+    response = simulate(cell, log)
+    return float(response.open_circuit_v[-1] - response.voltage_v[-1])
 
 
-def _rms(values: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.mean(np.square(values), axis=0)))
+def with_curve(cell: Cell, curve_v: Floats) -> Cell:
+    """The cell with this rested voltage at its knots. Other temperatures keep their distance."""
+    shift_v = curve_v - discharge_curve_v(cell, cell.grid.soc_pct)
+    return replace(cell, ocv_v=np.maximum.accumulate((cell.ocv_v + shift_v).clip(min=0), axis=1))
+
+
+def with_less_gain_from_heat(cell: Cell) -> Cell:
+    """Tabs and foils make up more of some cells' resistance, and they do not improve with heat."""
+    is_hot = (cell.grid.temperature_c > ROOM_C)[:, None]
+    room = Grid(cell.grid.soc_pct, np.array([ROOM_C]))
+
+    def changed(r_ohm: Floats, _: float) -> Floats:
+        room_ohm = regridded(r_ohm, cell.grid, room)
+        return np.where(is_hot, r_ohm + _UNHEATED_SHARE * (room_ohm - r_ohm), r_ohm)
+
+    return with_resistances(cell, changed)

@@ -16,10 +16,12 @@ from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
 from lookup_tables.logs import AS_LOGGED, Reading
 from lookup_tables.pack import Pack
-from lookup_tables.scaling import from_datasheet, with_settings
+from lookup_tables.scaling import ALONE, with_settings
+from lookup_tables.tables import make_image
 
 if TYPE_CHECKING:
-    from lookup_tables.identify import Recipe
+    from lookup_tables.datasheet import DatasheetFit
+    from lookup_tables.identify import Recipe, Verdict
 
 
 def identify(
@@ -37,8 +39,15 @@ def identify(
         ),
     ] = None,
     capacity_ah: Annotated[
-        float | None, Option(help="One cell's, at C/20 and 25 °C. Else from the logs.")
+        float | None, Option(help="One cell's, at C/20 and 25 °C. Else from the logs or curves.")
     ] = None,
+    curves: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE", help="A datasheet's discharge curves, or a folder. May be repeated."
+        ),
+    ] = None,
+    ocv: Annotated[Path | None, Option(metavar="FILE", help="A table of soc_pct,ocv_v.")] = None,
     resistance_mohm: Annotated[
         float | None, Option(help="With --like: the DC resistance over 10 s, half full at 25 °C.")
     ] = None,
@@ -51,22 +60,10 @@ def identify(
     reading: Reading = AS_LOGGED,
 ) -> None:
     """Make a cell's model from its datasheet, its rides or its cycler logs."""
-    limits = {name: it for name, it in (("min_v", min_v), ("max_v", max_v)) if it is not None}
-    resistance_ohm = None if resistance_mohm is None else resistance_mohm / 1000
-    refuse_to_overwrite([output], [Path(like_name)] if like_name else [])
-    if not paths:
-        if like_name is None or capacity_ah is None:
-            raise InputError("Give logs, or else --like CELL and --capacity-ah X, or both.")
-        if rc is not None or layout or reading != AS_LOGGED:
-            raise InputError(
-                "With no logs, --like takes one cell's figures, and no flags for logs."
-            )
-        cell = from_datasheet(like_name, capacity_ah, resistance_ohm, limits)
-        _from_a_datasheet(with_settings(cell, settings), output)
-        return
-    from lookup_tables.identify import recipe_for  # scipy is slow to import
+    from lookup_tables.identify import Recipe, recipe_for
 
-    recipe = recipe_for(paths, output.stem, reading)
+    limits = {name: it for name, it in (("min_v", min_v), ("max_v", max_v)) if it is not None}
+    recipe = recipe_for(paths, output.stem, reading) if paths else Recipe(output.stem, [])
     recipe = replace(
         recipe,
         capacity_ah=recipe.capacity_ah if capacity_ah is None else capacity_ah,
@@ -74,53 +71,88 @@ def identify(
         limits=recipe.limits | limits,
         pack=Pack.parse(layout) if layout else recipe.pack,
         like=like_name or recipe.like,
-        resistance_ohm=resistance_ohm,
+        resistance_ohm=recipe.resistance_ohm if resistance_mohm is None else resistance_mohm / 1000,
+        ocv=ocv or recipe.ocv,
+        curves=tuple(curves or recipe.curves),
     )
-    if resistance_ohm is not None and recipe.like is None:
-        raise InputError("--resistance-mohm goes with --like. Logs show the resistance themselves.")
+    has_points = bool(recipe.ocv or recipe.curves)
     page = output.parent / f"{output.name.removesuffix('.json')}.html"
-    refuse_to_overwrite([output, page], paths + recipe.paths)
-    _from_logs(recipe, settings, output, page if report else None)
+    refuse_to_overwrite([output], [Path(like_name)] if like_name else [])
+    refuse_to_overwrite([output, page], (paths or []) + recipe.paths)
+    if not recipe.entries:
+        if not has_points and (like_name is None or capacity_ah is None):
+            raise InputError("Give logs, --curves, or else --like CELL and --capacity-ah X.")
+        if rc is not None or layout or reading != AS_LOGGED:
+            raise InputError("With no logs, give one cell's figures, and no flags for logs.")
+        _from_a_datasheet(recipe, settings, output, page if report and has_points else None)
+    elif recipe.resistance_ohm is not None and recipe.like is None and not has_points:
+        raise InputError("--resistance-mohm goes with --like. Logs show the resistance themselves.")
+    else:
+        _from_logs(recipe, settings, output, page if report else None)
 
 
-def _from_a_datasheet(cell: Cell, output: Path) -> None:
-    from lookup_tables.identify import verdict_on
+def _from_a_datasheet(
+    recipe: "Recipe", settings: Settings, output: Path, page: Path | None
+) -> None:
+    fit = recipe.fit_datasheet()
+    fit = replace(fit, cell=with_settings(fit.cell, settings))
+    _say_the_points(fit, is_guessed=recipe.like is None)
+    _save(fit.cell, fit.verdict, output)
+    if page:
+        from hil.report.datasheet import write_datasheet_report
 
-    _save(replace(cell, name=output.stem), output)
-    say(f"\n{verdict_on(cell)}")
+        write_datasheet_report(page, fit)
+        say(f"Report: {page}")
+    _end_with(fit.verdict)
+
+
+def _say_the_points(fit: "DatasheetFit", is_guessed: bool) -> None:
+    if fit.curves:
+        say_table(fit.table())
+        say("")
+    if is_guessed and fit.like == ALONE:
+        say("The points are like no chemistry of ours, so they alone make the model.")
+    elif is_guessed:
+        say(f"The points are nearest to {fit.like}, which lends the rest. --like names another.")
+
+
+def _end_with(verdict: "Verdict") -> None:
+    say(f"\n{verdict}")
+    if not verdict.is_usable:
+        raise Exit(CHECK_FAILED)
 
 
 def _from_logs(recipe: "Recipe", settings: Settings, output: Path, page: Path | None) -> None:
     from hil.report.fit import write_fit_report
-    from lookup_tables.identify import STEPS, Grade, assess
+    from lookup_tables.identify import STEPS, assess
 
     rounds = len(recipe.entries) + STEPS + (MAX_PAIRS + 1 if page else 0)
     with progress("Fitting", rounds) as advance:
         fit = recipe.fit(advance)
         fit = replace(fit, cell=with_settings(fit.cell, settings))
         trust = assess(fit, advance) if page else None
+    if fit.datasheet:
+        _say_the_points(fit.datasheet, is_guessed=recipe.like is None)
     say_table(fit.table())
     say("")
-    if fit.prior.template and recipe.like is None:
+    if fit.prior.template and recipe.like is None and not fit.datasheet:
         say(
             f"These logs cannot show a whole model, so they refine the nearest chemistry, "
             f"{fit.prior.template.name}. --like names another."
         )
-    verdict = fit.verdict
-    if verdict.grade == Grade.UNUSABLE:
-        say(f"{output} is not written.")
-    else:
-        _save(fit.cell, output)
+    _save(fit.cell, fit.verdict, output)
     if page and trust:
         write_fit_report(page, fit, trust)
         error_mv = trust.orders[len(fit.cell.pairs)].held_out_mv
         say(f"On data left out of a trial fit, the RMSE is {error_mv:.1f} mV. Report: {page}")
-    say(f"\n{verdict}")
-    if verdict.grade == Grade.UNUSABLE:
-        raise Exit(CHECK_FAILED)
+    _end_with(fit.verdict)
 
 
-def _save(cell: Cell, output: Path) -> None:
+def _save(cell: Cell, verdict: "Verdict", output: Path) -> None:
+    if not verdict.is_usable:
+        say(f"{output} is not written.")
+        return
+    make_image(cell)  # which refuses, with the reason, limits that the gauge cannot take
     save_cell(cell, output)
     limits = cell.limits
     stored = f", which stores {100 * cell.charge_efficiency:.0f} % of a charge"

@@ -6,11 +6,16 @@ import numpy as np
 
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
-from lookup_tables.model import Response, lag, respond, used_pct, with_resistances
+from lookup_tables.model import (
+    HEATING_C_PER_W_PER_AH,
+    THERMAL_TAU_S,
+    Response,
+    lag,
+    respond,
+    used_pct,
+    with_resistances,
+)
 
-# Fitted to the case temperature of the Panasonic cell in its test chamber.
-HEATING_C_PER_W_PER_AH = 21.0
-THERMAL_TAU_S = 500.0
 _TILT = 0.1
 
 

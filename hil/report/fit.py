@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from hil.report.document import BLUE, INK, ORANGE, Json, Section, chart, line, shade, write_document
-from lookup_tables.cell import Cell, doubt_of
+from hil.report.cell import doubt_section, map_charts
+from hil.report.datasheet import point_sections
+from hil.report.document import BLUE, INK, ORANGE, Json, Section, chart, line, write_document
+from lookup_tables.cell import Cell
 from lookup_tables.files import StrPath
 from lookup_tables.identify import Fit, Trust
 from lookup_tables.identify.records import Record, rmse_mv
 from lookup_tables.identify.trust import SOC_EDGES_PCT
-from lookup_tables.logs import Floats
 from lookup_tables.marks import spells
 
 
@@ -30,28 +31,16 @@ def write_fit_report(path: StrPath, fit: Fit, trust: Trust) -> None:
         for log, record in zip(fit.logs, fit.records, strict=True)
     ]
     sections = [
-        _doubt(cell),
+        doubt_section(cell),
+        *(point_sections(fit.datasheet, cell) if fit.datasheet else []),
         _drift(fit),
         _orders(cell, trust),
         _coverage(trust),
-        Section("Maps", charts=_maps(cell)),
+        Section("Maps", charts=map_charts(cell)),
         *logs,
     ]
     lead = str(fit.verdict)
     write_document(path, cell.name, lead, headline, sections, cell.credit)
-
-
-def _doubt(cell: Cell) -> Section:
-    doubt = doubt_of(cell)
-    words = (
-        "One sigma of how far the model may be from the real cell. The gauge's own sigma follows "
-        f"from this. The capacity is in doubt by {doubt.capacity_pct:.1f} %."
-    )
-    maps = {
-        "Doubt of the OCV, mV": 1000 * doubt.ocv_v,
-        "Doubt of the resistance, %": doubt.resistance_pct,
-    }
-    return Section("What the model does not know", words, _map_charts(cell, maps))
 
 
 def _drift(fit: Fit) -> Section:
@@ -110,37 +99,6 @@ def _coverage(trust: Trust) -> Section:
         [chart("SOC, %", "Temperature, °C", [heat], wide=True)],
         [["Temperature, °C", "No data at SOC, %"], *table] if table else [],
     )
-
-
-def _maps(cell: Cell) -> list[Json]:
-    maps = {"OCV, V": cell.ocv_v, "R0, mΩ": 1000 * cell.r0_ohm}
-    if cell.r0_charge_ohm is not None:
-        maps["R0 in charge, mΩ"] = 1000 * cell.r0_charge_ohm
-    if cell.saturation:
-        maps[f"R that fades past {cell.saturation.knee_a:.3g} A, mΩ"] = 1000 * cell.saturation.r_ohm
-    for number, pair in enumerate(cell.pairs, 1):
-        maps[f"R{number} at τ = {pair.tau_s:.4g} s, mΩ"] = 1000 * pair.r_ohm
-    if cell.hysteresis:
-        maps["Half the hysteresis, mV"] = 1000 * cell.hysteresis.half_gap_v
-    if cell.noise.floor_v is not None:
-        maps["Error at rest, mV"] = 1000 * cell.noise.floor_v
-    return _map_charts(cell, maps)
-
-
-def _map_charts(cell: Cell, maps: dict[str, Floats]) -> list[Json]:
-    knots_c = cell.grid.temperature_c
-    return [
-        chart(
-            "SOC, %",
-            title,
-            [
-                line(f"{knot_c:.0f} °C", cell.grid.soc_pct, values[n], shade(n, len(knots_c)))
-                for n, knot_c in enumerate(knots_c)
-            ],
-            showlegend=True,
-        )
-        for title, values in maps.items()
-    ]
 
 
 def _voltages(cell: Cell, record: Record) -> Json:

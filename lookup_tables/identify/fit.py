@@ -1,7 +1,8 @@
 """From logs to a cell."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -21,12 +22,17 @@ from lookup_tables.identify.structure import has_varied_loads
 from lookup_tables.identify.unknowns import HYSTERESIS, R0_CHARGE, knobs_of, maps_of
 from lookup_tables.identify.verdict import Verdict, verdict_on
 from lookup_tables.logs import Log
+from lookup_tables.scaling import ALONE
+
+if TYPE_CHECKING:
+    from lookup_tables.datasheet.fit import DatasheetFit, GivenCurves, GivenOcv
 
 STEPS = 7
 _PRUNE_AT_STEP = 3
 _WORTHWHILE_GAIN = 0.01  # an optional term must take this share off the misfit
 _SMALLEST_HEATING_C = 0.05
 _CLEARLY_BETTER = 0.7
+_PRIOR_HINDERS_MV = 20.0  # a fit that misses a log by more is tried again with less of its prior
 _SETTLED = 0.02
 _FEWEST_ROWS = 20
 _WHOLE_SPAN = 0.85  # a cut-off is a smaller share of the charge voltage
@@ -49,6 +55,7 @@ class Fit:
     records: list[Record]
     left_out: list[tuple[str, str]] = field(default_factory=list)  # each log's name, and why
     prior: Prior = field(default_factory=Prior)
+    datasheet: "DatasheetFit | None" = None  # which the logs refined
 
     @property
     def verdict(self) -> Verdict:
@@ -84,18 +91,50 @@ def identify(
     like: Cell | str | None = None,
     resistance_ohm: float | None = None,
     guess_chemistry: bool = True,
+    ocv: "GivenOcv" = None,
+    curves: "GivenCurves" = (),
 ) -> Fit:
     """Fit a cell to its logs, leaving out any that contradict the others.
 
     `like` is a cell or a chemistry that the logs refine, and `capacity_ah` is then only its label.
     With none, logs that cannot stand alone refine the nearest chemistry, if `guess_chemistry`.
+    A datasheet's `ocv` and `curves` are fitted first, as in `fit_datasheet`, and the logs refine that.
     """
     if pairs not in range(MAX_PAIRS + 1):
         raise InputError(f"A cell has 0 to {MAX_PAIRS} RC pairs, not {pairs}.")
+    if isinstance(like, str) and like.lower() == ALONE:
+        like, guess_chemistry = None, False
     template = load_template(like) if isinstance(like, str) else like
     request = Request(capacity_ah, pairs, limits or {}, template, resistance_ohm, guess_chemistry)
-    logs = [Source(source) if isinstance(source, Log) else source for source in sources]
-    return _fit(logs, request, capacity_ah, on_step)
+    logs = _long_enough([Source(it) if isinstance(it, Log) else it for it in sources])
+    if ocv is None and not curves:
+        return _fit(logs, request, capacity_ah, on_step)
+    from lookup_tables.datasheet import fit_datasheet  # which builds on this package
+
+    if capacity_ah is None and not curves:
+        _check_capacity(logs, None)
+    sheet = fit_datasheet(
+        template or (None if guess_chemistry else ALONE),
+        capacity_ah or (None if curves else max(swing_ah(it.log) for it in logs)),
+        resistance_ohm,
+        limits,
+        ocv=ocv,
+        curves=curves,
+    )
+    capacity_ah = sheet.cell.capacity_ah if capacity_ah or curves else None
+    request = Request(capacity_ah, pairs, asdict(sheet.cell.limits), sheet.cell, None, False, True)
+    return replace(_fit(logs, request, capacity_ah, on_step), datasheet=sheet)
+
+
+def _long_enough(sources: list[Source]) -> list[Source]:
+    if not sources:
+        raise InputError("There are no logs to fit.")
+    short = [it for it in sources if min(len(it.log), np.ptp(it.log.time_s)) < _FEWEST_ROWS]
+    if len(short) == len(sources):
+        raise InputError(f"{short[0].log.name}: too short to fit. Is the file truncated?")
+    for source in short:
+        warn(f"{source.log.name}: too short to fit, so it is left out.")
+    return [it for it in sources if all(it is not other for other in short)]
 
 
 def _fit(
@@ -114,6 +153,10 @@ def _fit(
         # The matrices are small, and threads only fight over them.
         with threadpool_limits(1):
             cell, records = _converged(start, on_step)
+            if start.freer and _worst_mv(cell, records) > _PRIOR_HINDERS_MV:
+                freed = _converged(start.freer, lambda: None)
+                if _worst_mv(*freed) < _CLEARLY_BETTER * _worst_mv(cell, records):
+                    start, (cell, records) = start.freer, freed
             odd = odd_after_fitting(cell, records) if len(left_out) + 1 < len(sources) - 1 else {}
             if not odd:
                 cell = _finished(cell, records, start)
@@ -134,6 +177,10 @@ def _fit(
     return Fit(cell, fits, records, left_out, start.prior)
 
 
+def _worst_mv(cell: Cell, records: list[Record]) -> float:
+    return max(rmse_mv(cell, [record]) for record in records)
+
+
 def _converged(start: Start, on_step: Callable[[], None]) -> tuple[Cell, list[Record]]:
     records, prior = start.records, start.prior
     cell, _, _ = Step(start.cell, records, prior, turns=False).solve()
@@ -141,6 +188,8 @@ def _converged(start: Start, on_step: Callable[[], None]) -> tuple[Cell, list[Re
         before = [knob.value for knob in knobs_of(cell)]
         cell, records, _ = Step(cell, records, prior, turns=True).solve()
         turns = np.log(np.divide([knob.value for knob in knobs_of(cell)], before))
+        # Only the slowest pairs saturate, so they are put in order before their maps are solved.
+        cell = replace(cell, pairs=tuple(sorted(cell.pairs, key=lambda pair: pair.tau_s)))
         on_step()
         is_settled = number > _PRUNE_AT_STEP and np.all(np.abs(turns) < _SETTLED)
         # A turn is only a linear guess, so the maps are solved again for where it ended.
@@ -160,7 +209,6 @@ def _finished(cell: Cell, records: list[Record], start: Start) -> Cell:
         noise = template.noise  # a steady current hides how the model errs when the load changes
     cell = replace(cell, noise=noise)
     cell = replace(cell, doubt=measure_doubt(cell, records, start))
-    cell = replace(cell, pairs=tuple(sorted(cell.pairs, key=lambda pair: pair.tau_s)))
     return extrapolated(cell)
 
 
@@ -198,11 +246,7 @@ def _error_v(cell: Cell, records: list[Record]) -> float:
 
 
 def _check_logs(sources: list[Source]) -> None:
-    if not sources:
-        raise InputError("There are no logs to fit.")
     for log in (source.log for source in sources):
-        if len(log) < _FEWEST_ROWS or log.time_s[-1] - log.time_s[0] < _FEWEST_ROWS:
-            raise InputError(f"{log.name}: too short to fit. Is the file truncated?")
         if not 0.5 < np.median(log.voltage_v) < 6:
             raise InputError(
                 f"{log.name}: these are not the voltages of one cell, in volts. "

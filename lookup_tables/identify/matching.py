@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lookup_tables.cell import Cell
-from lookup_tables.chemistries import nearest_template, shipped_spread
+from lookup_tables.chemistries import family_of
 from lookup_tables.identify.records import Record
 from lookup_tables.logs import Floats
 from lookup_tables.model import respond
@@ -117,9 +117,7 @@ def _readings(template: Cell, record: Record, drop_v: Floats) -> Floats:
     read_pct = np.interp(rested_v, curve_v, KNOTS_PCT)
     high_pct = np.interp(rested_v + _LEAST_ERROR_V + np.abs(drop_v) / 2, curve_v, KNOTS_PCT)
     low_pct = np.interp(rested_v - _LEAST_ERROR_V - np.abs(drop_v) / 2, curve_v, KNOTS_PCT)
-    spread_pct = np.interp(
-        read_pct, KNOTS_PCT, shipped_spread().soc_pct[nearest_template(template)]
-    )
+    spread_pct = np.interp(read_pct, KNOTS_PCT, family_of(template).soc_pct)
     load_pct = np.maximum(high_pct - read_pct, read_pct - low_pct)
     early_pct = _EARLY_KNEE_PCT_PER_V * drop_v.clip(min=0) * (read_pct < _KNEE_PCT)
     sigma_pct = np.sqrt(spread_pct**2 + load_pct**2 + early_pct**2 + _LEAST_SIGMA_PCT**2)

@@ -6,8 +6,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from lookup_tables.cell import MAX_PAIRS, Limits
+from lookup_tables.cell import MAX_PAIRS, Cell, Limits
 from lookup_tables.cell_file import shipped_cells
 from lookup_tables.chemistries import CHEMISTRIES, load_template
 from lookup_tables.errors import InputError, NotALogError, warn
@@ -17,9 +18,12 @@ from lookup_tables.identify.fit import Fit, identify, may_show_the_capacity
 from lookup_tables.identify.records import Source
 from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log
 from lookup_tables.pack import Pack
+from lookup_tables.scaling import ALONE
+
+if TYPE_CHECKING:
+    from lookup_tables.datasheet import DatasheetFit
 
 VERSION = 1
-ALONE = "none"  # as `like`: fit the logs with no other cell as a prior
 # Maccor numbers its files by channel.
 _LOG_ENDING = re.compile(
     r"\.(csv|tsv|txt|dat|gz|mat|xlsx|parquet|bdf|mp[tr]|ndax?|ulg|log|\d{3})", re.I
@@ -61,10 +65,30 @@ class Recipe:
     pack: Pack | None = None  # if the logs are a pack's
     like: str | None = None  # a chemistry or a cell to refine, or ALONE
     resistance_ohm: float | None = None  # with `like`: the datasheet's
+    ocv: Path | None = None  # a table of the datasheet's
+    curves: tuple[Path, ...] = ()  # and its discharge curves
 
     @property
     def paths(self) -> list[Path]:
-        return [path for entry in self.entries for path in (entry.path, *entry.goes_on_in)]
+        logs = [path for entry in self.entries for path in (entry.path, *entry.goes_on_in)]
+        return [*logs, *filter(None, [self.ocv]), *self.curves]
+
+    def fit_datasheet(self) -> "DatasheetFit":
+        """The cell that it gives without its logs."""
+        from lookup_tables.datasheet import fit_datasheet  # which builds on this package
+
+        fit = fit_datasheet(
+            self.like,
+            self.capacity_ah,
+            self.resistance_ohm,
+            self.limits,
+            ocv=self.ocv,
+            curves=self.curves,
+        )
+        return replace(fit, cell=self._named(fit.cell))
+
+    def _named(self, cell: Cell) -> Cell:
+        return replace(cell, name=self.name, credit=f"{self.credit} {cell.credit}".strip())
 
     def read(self, on_step: Callable[[], None] = lambda: None) -> list[Source]:
         sources = []
@@ -90,8 +114,10 @@ class Recipe:
             like=template,
             resistance_ohm=self.resistance_ohm,
             guess_chemistry=self.like != ALONE,
+            ocv=self.ocv,
+            curves=self.curves,
         )
-        cell = replace(fit.cell, name=self.name, credit=f"{self.credit} {fit.cell.credit}".strip())
+        cell = self._named(fit.cell)
         if own and abs(cell.capacity_ah / own.capacity_ah - 1) < _SAME_CELL_SHARE:
             cell = replace(cell, limits=replace(own.limits, **self.limits), charger=own.charger)
         return replace(fit, cell=cell)
@@ -126,6 +152,7 @@ def read_recipe(path: StrPath) -> Recipe:
     folder = Path(os.path.expandvars(top.text("folder", "."))).expanduser()
     limits = top.section("limits")
     given = {field.name: limits.optional_number(field.name) for field in fields(Limits)}
+    resistance_mohm = top.optional_number("resistance_mohm", above=0)
     recipe = Recipe(
         top.text("name", path.stem),
         [entry for table in top.tables("logs") for entry in _entries(table, path.parent / folder)],
@@ -135,9 +162,12 @@ def read_recipe(path: StrPath) -> Recipe:
         top.text("credit", ""),
         Pack.parse(top.text("pack")) if top.has("pack") else None,
         _like(top.text("like"), path.parent) if top.has("like") else None,
+        None if resistance_mohm is None else resistance_mohm / 1000,
+        path.parent / folder / top.text("ocv") if top.has("ocv") else None,
+        tuple(path.parent / folder / name for name in top.texts("curves", [])),
     )
     top.refuse_the_rest()
-    if not recipe.entries:
+    if not recipe.paths:
         raise InputError(f"{path}: it lists no logs. Add a [[logs]] table with a file.")
     return recipe
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lookup_tables.cell import Cell, Grid, default_limits
-from lookup_tables.chemistries import CHEMISTRIES, shipped_spread, typical_cell
+from lookup_tables.cell import Cell, Grid, default_limits, doubt_of
+from lookup_tables.chemistries import CHEMISTRIES, shipped_spread, typical_cell, unsuited
 from lookup_tables.errors import InputError, warn
 from lookup_tables.identify.charges import charge_efficiency, held_voltages_v
 from lookup_tables.identify.matching import Match, match
@@ -23,16 +23,18 @@ from lookup_tables.identify.structure import (
 from lookup_tables.identify.template import with_pairs
 from lookup_tables.logs import Floats, Log
 from lookup_tables.model import on_grid
-from lookup_tables.scaling import charges_like, checked_limits, like, with_quick_terms_scaled
+from lookup_tables.scaling import checked_limits, like, resized, with_quick_terms_scaled
 
 # The mean distance from a chemistry's curve, within which logs take it as their prior.
 _NEAR_V = 0.12
 _VERY_NEAR_V = 0.045  # for a laboratory's, which need it less
 _SMALLEST_PART = 0.4  # of the capacity: if none is given, the widest log is at least this
 _OVER_THE_TOP_V = 0.06
+_USUAL_VOLTS = (2.2, 4.26)
 _WHOLE_PCT = (12.0, 93.0)  # a log that spans this, on another cell's curve, goes from end to end
 _SEVERAL_TEMPERATURES_C = 10.0
 _UNKNOWN_CAPACITY = 0.5  # one sigma, as a share of the widest log
+_FREER = 3.0  # times the doubt of a template
 _HELD_S = 20.0
 _HEAVIEST_LOG = 3.0  # times the usual weight, so that no one log outvotes the rest
 
@@ -47,6 +49,14 @@ class Request:
     template: Cell | None
     resistance_ohm: float | None
     guesses_chemistry: bool
+    is_own_template: bool = (
+        False  # it was made from this very cell's datasheet, and keeps its doubt
+    )
+
+    def sized(self, template: Cell, capacity_ah: float) -> Cell:
+        if self.is_own_template:
+            return resized(template, capacity_ah)
+        return like(template, capacity_ah, self.resistance_ohm, self.limits)
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,7 @@ class Start:
     prior: Prior
     capacity_sigma: float = 0.0  # as a share, where the logs do not show the capacity outright
     soc_sigma_pct: Floats | None = None  # of their place on the SOC axis, as in `Match`
+    freer: "Start | None" = None  # to try if the prior keeps the fit from following the logs
 
 
 def start_of(sources: list[Source], request: Request) -> Start:
@@ -81,7 +92,8 @@ def start_of(sources: list[Source], request: Request) -> Start:
     shown = replace(request, limits=limits, capacity_ah=float(f"{deepest_ah:.4g}"))
     alone = _on_their_own(sources, shown if request.template else replace(request, limits=limits))
     cell = _prior_cell(template, alone.cell.capacity_ah, matched.resistance_share, shown)
-    return Start(cell, alone.records, Prior(cell))
+    own = replace(alone, cell=replace(alone.cell, limits=cell.limits))
+    return Start(cell, alone.records, Prior(cell), freer=own)
 
 
 def _on_their_own(sources: list[Source], request: Request) -> Start:
@@ -111,14 +123,17 @@ def _from_a_template(template: Cell, matched: Match, request: Request) -> Start:
     cell = replace(cell, charge_efficiency=efficiency)
     records = [replace(record, charge_efficiency=efficiency) for record in matched.records]
     prior = Prior(cell, frees_knobs=False)
-    return Start(cell, records, prior, matched.capacity_sigma, matched.soc_sigma_pct)
+    start = Start(cell, records, prior, matched.capacity_sigma, matched.soc_sigma_pct)
+    doubt = doubt_of(cell)
+    wider = replace(doubt, ocv_v=_FREER * doubt.ocv_v, resistance_pct=_FREER * doubt.resistance_pct)
+    return replace(start, freer=replace(start, prior=Prior(replace(cell, doubt=wider))))
 
 
 def _prior_cell(
     template: Cell, capacity_ah: float, resistance_share: float, request: Request
 ) -> Cell:
     """The datasheet model, with the resistance that the logs' steps show."""
-    cell = like(template, capacity_ah, request.resistance_ohm, request.limits)
+    cell = request.sized(template, capacity_ah)
     label_ah = request.capacity_ah or capacity_ah
     limits = replace(
         default_limits(cell.limits.min_v, cell.limits.max_v, label_ah), **request.limits
@@ -133,7 +148,9 @@ def _matched(template: Cell, sources: list[Source], request: Request) -> Match:
     capacity_ah = request.capacity_ah or max(swing_ah(source.log) for source in sources)
     records = _records(sources, capacity_ah, max_v)
     sigma = _label_sigma() if request.capacity_ah else _UNKNOWN_CAPACITY
-    return match(like(template, capacity_ah, request.resistance_ohm), records, sigma)
+    if request.is_own_template and request.capacity_ah:
+        sigma = doubt_of(template).capacity_pct / 100
+    return match(request.sized(template, capacity_ah), records, sigma)
 
 
 def _label_sigma() -> float:
@@ -141,12 +158,17 @@ def _label_sigma() -> float:
 
 
 def _nearest_chemistry(sources: list[Source], request: Request) -> Cell | None:
-    top_v = _voltages_seen([source.log for source in sources])[1]
+    low_v, top_v = _voltages_seen([source.log for source in sources])
+    # Limits wider than a usual lithium cell's could harm one, so they need evidence.
+    is_allowed = {
+        "lihv": max(top_v, request.limits.get("max_v", 0)) > _USUAL_VOLTS[1],
+        "sodium": min(low_v, request.limits.get("min_v", low_v)) < _USUAL_VOLTS[0],
+    }
     widest = [max(sources, key=lambda it: swing_ah(it.log))]
     errors_v = {}
-    for name in CHEMISTRIES:
+    for name in (it for it in CHEMISTRIES if is_allowed.get(it, True)):
         cell = typical_cell(name)
-        if top_v < cell.limits.max_v + _OVER_THE_TOP_V and charges_like(cell, request.limits):
+        if top_v < cell.limits.max_v + _OVER_THE_TOP_V and not unsuited(cell, request.limits):
             found = _matched(cell, widest, request)
             if request.capacity_ah or swing_ah(widest[0].log) > _SMALLEST_PART * found.capacity_ah:
                 errors_v[name] = found.error_v

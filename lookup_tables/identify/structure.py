@@ -18,6 +18,7 @@ FIRST_TAUS_S = {0: (), 1: (40.0,), 2: (10.0, 200.0), 3: (4.0, 40.0, 600.0)}
 KNEE_PCT = 15.0
 _LASTING_S = 60.0
 _SLOW_C_RATE = 0.1
+_CALM_C_RATE = 0.22  # with a second rate, the drop of a C/5 discharge can be put back
 _RELAXING_S = 200.0
 _NEARLY_ALL_TENTHS = 8
 # One lasting load cannot show it, so it is the geometric mean of the shipped cells whose logs do.
@@ -74,11 +75,11 @@ def hides_its_knee(records: list[Record], capacity_ah: float) -> bool:
 
 
 def shows_the_ocv(records: list[Record], capacity_ah: float) -> bool:
-    """Whether the cell rested, or carried next to nothing, in nearly every tenth of its charge."""
+    """Whether the cell rested, or carried little, in nearly every tenth of its charge."""
     lasting_a = [
         lag(np.abs(record.log.current_a), record.log.dt_s / _RELAXING_S) for record in records
     ]
-    is_calm = np.concatenate(lasting_a) < _SLOW_C_RATE * capacity_ah
+    is_calm = np.concatenate(lasting_a) < _CALM_C_RATE * capacity_ah
     return len(np.unique(_tenths(records)[is_calm])) >= _NEARLY_ALL_TENTHS
 
 

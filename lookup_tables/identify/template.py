@@ -54,7 +54,11 @@ def template_prior(template: Cell, grids: dict[str, Grid]) -> tuple[Floats, Floa
     if HYSTERESIS in grids:
         alike = _correlation(coarse, _OCV_ALIKE_PCT, _OCV_ALIKE_C)
         blocks[HYSTERESIS] = _precision(alike, np.full(len(alike), _GAP_SIGMA_V))
-    precision = block_diag(*(blocks[name] for name in grids if name in blocks))
+    # The resistances share one block, though the hysteresis lies among them.
+    in_blocks = [name for name in (OCV, *terms, HYSTERESIS) if name in grids]
+    owners = np.repeat(in_blocks, [np.prod(grids[name].shape) for name in in_blocks])
+    order = np.concatenate([np.flatnonzero(owners == name) for name in grids])
+    precision = block_diag(*blocks.values())[np.ix_(order, order)]
     return precision, np.hstack([on(name, maps[name]) for name in grids])
 
 

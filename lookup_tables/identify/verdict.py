@@ -1,16 +1,18 @@
 """Whether a cell's model is fit to use, why, and what to measure next."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
 from lookup_tables.cell import Cell, Grid, Origin, doubt_of
+from lookup_tables.errors import InputError
 from lookup_tables.identify.records import Record, rmse_mv
 from lookup_tables.identify.structure import has_varied_loads, tested_c
 from lookup_tables.model import on_grid
 from lookup_tables.spread import ROOM_C
+from lookup_tables.tables import make_image
 
 # The most that a good fit has of each.
 _GOOD_ERROR_MV = 40.0
@@ -40,6 +42,10 @@ class Verdict:
     grade: Grade
     reasons: list[str]  # whole sentences
     next_measurement: str
+
+    @property
+    def is_usable(self) -> bool:
+        return self.grade != Grade.UNUSABLE
 
     def __str__(self) -> str:
         return " ".join(
@@ -82,10 +88,38 @@ def verdict_on(cell: Cell, records: Sequence[Record] = ()) -> Verdict:
     return Verdict(Grade.GOOD, [reason], rest if has_charge else "a whole charge")
 
 
+def verdict_on_curves(
+    cell: Cell, errors_mv: Mapping[str, float], loads: Sequence[tuple[float, float]], has_ocv: bool
+) -> Verdict:
+    """For a model from a datasheet's points. `loads` has each curve's current and temperature."""
+    if not loads and not has_ocv:
+        return verdict_on(cell)
+    worst = max(errors_mv, key=errors_mv.__getitem__, default="")
+    reasons = []
+    if worst and errors_mv[worst] > _GOOD_ERROR_MV:
+        reasons.append(f"It misses the curve at {worst} by {errors_mv[worst]:.0f} mV.")
+        if errors_mv[worst] > _UNUSABLE_ERROR_MV:
+            reasons.append("Check that curve's points, its current and its temperature.")
+            return Verdict(Grade.UNUSABLE, reasons, _VARIED_RIDE)
+    if not loads:
+        reasons.append("The resistance is another cell's. Discharge curves would show it.")
+    elif len({current_a for current_a, _ in loads}) == 1 and not has_ocv:
+        reasons.append("One current cannot tell the OCV from the resistance. Add another's curve.")
+    if all(temperature_c > _GOOD_COLDEST_C for _, temperature_c in loads):
+        reasons.append("Its behaviour in the cold is another cell's.")
+    reasons.append(
+        f"The capacity is in doubt by {doubt_of(cell).capacity_pct:.0f} %, and no point shows how "
+        "fast the voltage follows a load. The gauge learns as it runs, and its sigma says how far."
+    )
+    return Verdict(Grade.ROUGH, reasons, _VARIED_RIDE)
+
+
 def _flaws(cell: Cell, records: list[Record]) -> list[_Flaw]:
     """In the order of their harm to the gauge."""
     doubt, flaws = doubt_of(cell), []
     is_alone = doubt.origin == Origin.FITTED
+    if why := _beyond_the_gauge(cell):
+        flaws.append(_Flaw(why, _VARIED_RIDE, is_fatal=True))
     error_mv = rmse_mv(cell, records)
     if error_mv > _GOOD_ERROR_MV:
         worst = max(records, key=lambda it: rmse_mv(cell, [it]))
@@ -128,3 +162,11 @@ def _flaws(cell: Cell, records: list[Record]) -> list[_Flaw]:
             )
         )
     return flaws
+
+
+def _beyond_the_gauge(cell: Cell) -> str:
+    try:
+        make_image(replace(cell, name="The model"))
+    except InputError as error:
+        return str(error)
+    return ""

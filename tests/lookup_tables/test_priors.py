@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from tests.support.families import measured_spread
 
 from lookup_tables.analysis.stretches import legs
 from lookup_tables.cell import Origin
@@ -16,7 +17,6 @@ from lookup_tables.model import simulate, worn
 from lookup_tables.scaling import dc_resistance_ohm, like
 from tests.support.cells import held, modelled, town_driving
 from tests.support.command import bms, refused, table
-from tests.support.families import measured_spread
 
 
 @pytest.fixture(scope="module")
