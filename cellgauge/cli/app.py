@@ -33,6 +33,7 @@ _BENCH = "Measure a cell on a bench"
 _GROUPS: dict[str, dict[Any, str]] = {
     "Start here": {runs.demo: ""},
     "Make a model of your cell": {
+        cells.cells: "molicel-p42a",
         identify.identify: "--like nmc --capacity-ah 3.0 -o mycell.json",
         logs.convert: "vesc.csv -o ride.csv",
         logs.analyze: "logs/ -o out",

@@ -1,22 +1,63 @@
-"""Commands that try a cell's model, and turn it into tables."""
+"""Commands that list the cells, try a model, and turn it into tables."""
 
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from typer import Option
+from typer import Argument, Option
 
 from cellgauge.cli import options
-from cellgauge.cli.console import say
+from cellgauge.cli.console import say, say_table
 from cellgauge.cli.settings import NO_SETTINGS, Settings
 from lookup_tables import model
 from lookup_tables.cell_file import load_cell
+from lookup_tables.chemistries import KINDS, load_template, shipped_spread
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
+from lookup_tables.library import LISTINGS
 from lookup_tables.logs import AS_LOGGED, Reading, write_columns
 from lookup_tables.pack import Pack
 from lookup_tables.scaling import resized, with_settings
 from lookup_tables.tables import make_image, quantisation, save_image, table_hash
+
+
+def cells(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="One of them, for its limits and its credit.")
+    ] = None,
+) -> None:
+    """List the chemistries and the shipped cells."""
+    if name:
+        cell = load_template(name)
+        limits, listing = cell.limits, LISTINGS.get(name)
+        size = (
+            ""
+            if name.lower() in KINDS
+            else (
+                f"{cell.capacity_ah:g} Ah, {limits.max_discharge_a:g} A out, {limits.max_charge_a:g} A in, "
+            )
+        )
+        say(f"{cell.name}: {size}{limits.min_v:g} to {limits.max_v:g} V.")
+        if listing:
+            say(f"Measured: {listing.measured}. Borrowed: {listing.borrowed}.")
+        say(cell.credit)
+        return
+    families = shipped_spread().families
+    rows = [
+        [name, it.words, f"{it.min_v:g} to {it.max_v:g}", str(len(families[it.family].cells))]
+        for name, it in KINDS.items()
+    ]
+    say("Chemistries, for bms identify --like:\n")
+    say_table([["name", "is", "usual limits, V", "cells in its mean"], *rows], text_columns=2)
+    rows = []
+    for name, listing in LISTINGS.items():
+        cell = load_cell(name)
+        rows.append(
+            [name, listing.chemistry, listing.measured, listing.borrowed, f"{cell.capacity_ah:g}"]
+        )
+    say("\nCells, for --cell or --like:\n")
+    say_table([["name", "kind", "measured", "borrowed", "Ah"], *rows], text_columns=4)
+    say("\nbms cells NAME gives one's limits and its credit.")
 
 
 def simulate(

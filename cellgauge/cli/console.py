@@ -1,9 +1,12 @@
 """What the commands print. Users' text is shown as it is, and never drives the terminal."""
 
+import re
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
 
 from rich.console import Console
@@ -13,7 +16,8 @@ from lookup_tables.errors import InputWarning, RepairWarning
 from lookup_tables.sheet import Sheet
 
 CHECK_FAILED = 1  # an exit status
-_MOST_REPAIRS_SHOWN = 5
+_MOST_OF_A_KIND = 2
+_REPAIRS = "repairs"
 _MOST_ROWS_SHOWN = 12
 
 
@@ -33,13 +37,14 @@ def complain(text: str) -> None:
 
 @contextmanager
 def shown_warnings() -> Iterator[None]:
-    """A line for each. A folder of real logs has repairs in most, so the later ones are counted."""
-    repaired = 0
+    """A line for each. Most logs in a real folder have the same, so the later ones are summed up."""
+    files_by_kind: dict[str, list[str]] = defaultdict(list)
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-        nonlocal repaired
-        repaired += category is RepairWarning
-        if category is not RepairWarning or repaired <= _MOST_REPAIRS_SHOWN:
+        file, _colon, said = str(message).partition(": ")
+        kind = _REPAIRS if category is RepairWarning else re.sub(r"\d+(\.\d+)?", "N", said or file)
+        files_by_kind[kind].append(Path(file).name)
+        if len(files_by_kind[kind]) <= _MOST_OF_A_KIND:
             complain(f"warning: {message}")
 
     warnings.simplefilter("always", InputWarning)
@@ -47,16 +52,27 @@ def shown_warnings() -> Iterator[None]:
     try:
         yield
     finally:
-        if (more := repaired - _MOST_REPAIRS_SHOWN) > 0:
-            complain(f"warning: {more} more of the logs had repairs. bms convert lists a log's.")
+        for kind, files in files_by_kind.items():
+            if more := files[_MOST_OF_A_KIND:]:
+                complain(f"warning: {_summed_up(kind, more)}")
 
 
-def say_table(rows: list[list[str]]) -> None:
-    """A Markdown table under its first row, with numbers to the right."""
+def _summed_up(kind: str, files: list[str]) -> str:
+    if kind == _REPAIRS:
+        return f"{len(files)} more of the logs had repairs. bms convert lists a log's."
+    named = ", ".join(files[:_MOST_OF_A_KIND]) + " and others" * (len(files) > _MOST_OF_A_KIND)
+    return f"{len(files)} more, in {named}: {kind}"
+
+
+def say_table(rows: list[list[str]], text_columns: int = 1) -> None:
+    """A Markdown table under its first row. The columns after the text are numbers, to the right."""
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
-    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
-    for first, *rest in (rows[0], rule, *rows[1:]):
-        cells = [first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]
+    rule = ["-" * (width - 1) + "-:"[at >= text_columns] for at, width in enumerate(widths)]
+    for row in (rows[0], rule, *rows[1:]):
+        cells = [
+            text.ljust(width) if at < text_columns else text.rjust(width)
+            for at, (text, width) in enumerate(zip(row, widths, strict=True))
+        ]
         say(f"| {' | '.join(cells)} |")
 
 

@@ -25,7 +25,7 @@ from hil.trace import FLAG_BITS
 from hil.vehicle import CYCLES, Route, load_route, load_vehicle
 from lookup_tables.cell import Cell
 from lookup_tables.cell_file import load_cell
-from lookup_tables.chemistries import CHEMISTRIES, typical_cell
+from lookup_tables.chemistries import CHEMISTRIES, KINDS, typical_cell
 from lookup_tables.fields import Fields
 from lookup_tables.logs import Log, read_log
 from lookup_tables.pack import Pack
@@ -126,15 +126,17 @@ def _cases(
 def _cell(table: Fields, name: str, true_cell: Cell | None) -> Cell:
     """A chemistry stands for a datasheet model, with the true cell's capacity on its label."""
     if name in CHEMISTRIES:
-        cell = _datasheet(name, (true_cell or typical_cell(name)).capacity_ah)
+        labelled = true_cell or typical_cell(name)
+        cell = _datasheet(name, labelled.capacity_ah, labelled.limits.max_v)
     else:
         cell = _load_cell(name)
     return with_settings(cell, {key: table.optional_number(key) for key in ("full_v", "full_a")})
 
 
 @cache
-def _datasheet(chemistry: str, capacity_ah: float) -> Cell:
-    return like(typical_cell(chemistry), capacity_ah)
+def _datasheet(chemistry: str, capacity_ah: float, max_v: float) -> Cell:
+    limits = {"max_v": max_v} if KINDS[chemistry].tops_v else {}
+    return like(typical_cell(chemistry), capacity_ah, limits=limits)
 
 
 def _load_cell(name: str) -> Cell:

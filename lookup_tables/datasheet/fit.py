@@ -107,7 +107,10 @@ def fit_datasheet(
         raise InputError(f"With no logs, curves or OCV, it needs a chemistry. {advice({})}")
     usual = default_limits(cell.limits.min_v, cell.limits.max_v, capacity_ah or found_ah)
     cell = replace(cell, limits=replace(usual, **limits))
-    cell, records = with_table(cell, table) if table else cell, list[Record]()
+    records: list[Record] = []
+    if table:
+        highest_v = max(cell.limits.max_v, (template or cell).limits.max_v)
+        cell = with_table(cell, replace(table, ocv_v=table.ocv_v.clip(max=highest_v)))
     if capacity_sigma:
         cell = replace(cell, doubt=replace(doubt_of(cell), capacity_pct=100 * capacity_sigma))
     if curves:

@@ -24,6 +24,7 @@ class OcvTable:
 
     soc_pct: Floats
     ocv_v: Floats
+    sigma_v: float = 0.008  # from its rounding, and from how long its maker let the cell rest
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def checked_table(table: OcvTable, source: str, rows: ArrayLike | None = None) -
     soc_pct, ocv_v = _merged(soc_pct.clip(0, 100), ocv_v)
     if len(soc_pct) < _FEWEST_OF_A_TABLE or np.ptp(ocv_v) < _LEAST_FALL_V:
         raise InputError(f"{source}: it takes {_FEWEST_OF_A_TABLE} or more points that rise.")
-    return OcvTable(soc_pct, np.maximum.accumulate(ocv_v))
+    return OcvTable(soc_pct, np.maximum.accumulate(ocv_v), table.sigma_v)
 
 
 def checked_curve(curve: Curve, source: str, rows: ArrayLike | None = None) -> Curve:

@@ -54,6 +54,14 @@ def read_ocv(path: StrPath) -> OcvTable:
     )
 
 
+def is_headed_as_ocv(path: Path) -> bool:
+    try:
+        quantities = [_heading(column).quantity for column in read_columns(path)]
+    except InputError:
+        return False
+    return sorted(quantities) == ["soc", "voltage"]
+
+
 def read_curves(path: StrPath, capacity_ah: float | None = None) -> list[Curve]:
     """From a file, or a folder of them. C-rates and percent are of `capacity_ah`."""
     path = Path(path)
@@ -137,9 +145,9 @@ def _series_in(path: Path, wanted: str) -> list[_Series]:
         if not others:
             return _grouped(alongs[0], by_quantity)
     legends = [_legend(column) for column in columns]
-    if len(columns) > 2 and legends[0] == Legend() and Legend() not in legends[1:]:
-        if len(set(legends[1:])) == len(columns) - 1:  # a column of voltages for each curve
-            return [_pair(columns[0], column) for column in columns[1:]]
+    # A column of voltages for each curve, after one of the charge.
+    if legends[0] == Legend() and len(set(legends)) == len(columns) > 2:
+        return [_pair(columns[0], column) for column in columns[1:]]
     if len(columns) % 2 == 0 and not by_quantity["current"]:
         pairs = [_pair(*columns[at : at + 2]) for at in range(0, len(columns), 2)]
         if len(pairs) == 1 or all(it.legend != Legend() for it in pairs):

@@ -17,7 +17,6 @@ from lookup_tables.spread import ROOM_C, discharge_curve_v, lasting_drop_v, with
 _COMPARED_PCT = np.arange(15, 91, 5.0)
 _NEAR_V = 0.07  # the mean distance from a chemistry's curve, within which it is taken for that
 _FOREIGN_V = 0.25  # and beyond which it cannot be
-_TABLE_DOUBT_V = 0.008  # its rounding, and how long its maker let the cell rest
 _GAP_DOUBT = 0.06  # of the rise between two of its points, half way between them
 _WHOLE_PCT = (10.0, 90.0)
 _UNKNOWN_OCV_V = 0.1
@@ -128,5 +127,5 @@ def with_table(cell: Cell, table: OcvTable) -> Cell:
     between = np.sin(np.pi * (place % 1)) * rise_v * _GAP_DOUBT * np.where(is_at_an_end, 2, 1)
     doubt = doubt_of(cell)
     beyond = np.minimum(np.abs(knots_pct - inside_pct) / 10, 1) * doubt.ocv_v.min(axis=0)
-    doubt_v = with_doubt_away_from_room(cell.grid, np.hypot(_TABLE_DOUBT_V, between + beyond))
+    doubt_v = with_doubt_away_from_room(cell.grid, np.hypot(table.sigma_v, between + beyond))
     return replace(with_curve(cell, curve_v), doubt=replace(doubt, ocv_v=doubt_v))

@@ -44,6 +44,8 @@ from lookup_tables.model import (
 
 _TINY = 1e-100  # keeps a decaying column from the denormal numbers, which are very slow
 _NEGLIGIBLE = 1e-12
+_NEGLIGIBLE_PULL = 1e-9
+_MOST_GUESSES = 15
 _ROWS_AT_ONCE = 1024
 _THREADS = 2  # more would mostly wait for Python's lock
 _ERROR_RANGE_V = (0.0005, 0.03)
@@ -277,10 +279,20 @@ def _gram(columns: Floats) -> Floats:
 
 
 def _non_negative(normal: Floats, pull: Floats) -> Floats:
-    from scipy.linalg import cholesky, solve_triangular  # slow to import
+    """Guessing which unknowns are zero, and correcting the guess, is far quicker than `nnls`."""
+    from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular  # slow to import
     from scipy.optimize import nnls
 
     scale = 1 / np.sqrt(np.diag(normal))
-    root = cholesky(normal * np.outer(scale, scale) + 1e-12 * np.eye(len(pull)))
-    free, _ = nnls(root, solve_triangular(root, pull * scale, trans="T"), maxiter=30 * len(pull))
+    normal, pull = normal * np.outer(scale, scale) + 1e-12 * np.eye(len(pull)), pull * scale
+    is_free = np.ones(len(pull), bool)
+    for _ in range(_MOST_GUESSES):
+        free = np.zeros(len(pull))
+        free[is_free] = cho_solve(cho_factor(normal[np.ix_(is_free, is_free)]), pull[is_free])
+        is_wrong = np.where(is_free, free < 0, normal @ free < pull - _NEGLIGIBLE_PULL)
+        if not is_wrong.any():
+            return np.asarray(free * scale)
+        is_free ^= is_wrong
+    root = cholesky(normal)
+    free, _ = nnls(root, solve_triangular(root, pull, trans="T"), maxiter=30 * len(pull))
     return np.asarray(free * scale)

@@ -21,7 +21,7 @@ from lookup_tables.pack import Pack
 from lookup_tables.scaling import ALONE
 
 if TYPE_CHECKING:
-    from lookup_tables.datasheet import DatasheetFit
+    from lookup_tables.datasheet import DatasheetFit, OcvTable
 
 VERSION = 1
 # Maccor numbers its files by channel.
@@ -45,13 +45,22 @@ class Entry:
     def read(self, pack: Pack | None = None) -> Source | None:
         try:
             log = joined([read_log(it, self.reading) for it in (self.path, *self.goes_on_in)])
-        except NotALogError:
-            if not self.may_be_a_note:
+        except InputError as error:
+            if _is_an_ocv_table(self.path):
+                warn(f"{self.path}: it is a table of the OCV, so it is left out. --ocv takes it.")
+                return None
+            if not (self.may_be_a_note and isinstance(error, NotALogError)):
                 raise
             warn(f"{self.path}: not a log, so it is left out.")
             return None
         log = replace(log, name=f"{log.name} {self.reading.part}") if self.reading.part else log
         return Source(pack.cell_log(log) if pack else log, self.start_soc_pct, self.weight)
+
+
+def _is_an_ocv_table(path: Path) -> bool:
+    from lookup_tables.datasheet.read import is_headed_as_ocv  # which builds on this package
+
+    return is_headed_as_ocv(path)
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,7 @@ class Recipe:
     resistance_ohm: float | None = None  # with `like`: the datasheet's
     ocv: Path | None = None  # a table of the datasheet's
     curves: tuple[Path, ...] = ()  # and its discharge curves
+    ocv_sigma_v: float | None = None  # of that table, if it is less sure than most
 
     @property
     def paths(self) -> list[Path]:
@@ -82,10 +92,18 @@ class Recipe:
             self.capacity_ah,
             self.resistance_ohm,
             self.limits,
-            ocv=self.ocv,
+            ocv=self._ocv_table(),
             curves=self.curves,
         )
         return replace(fit, cell=self._named(fit.cell))
+
+    def _ocv_table(self) -> "OcvTable | None":
+        if self.ocv is None:
+            return None
+        from lookup_tables.datasheet.read import read_ocv
+
+        table = read_ocv(self.ocv)
+        return replace(table, sigma_v=self.ocv_sigma_v or table.sigma_v)
 
     def _named(self, cell: Cell) -> Cell:
         return replace(cell, name=self.name, credit=f"{self.credit} {cell.credit}".strip())
@@ -114,7 +132,7 @@ class Recipe:
             like=template,
             resistance_ohm=self.resistance_ohm,
             guess_chemistry=self.like != ALONE,
-            ocv=self.ocv,
+            ocv=self._ocv_table(),
             curves=self.curves,
         )
         cell = self._named(fit.cell)
@@ -152,6 +170,7 @@ def read_recipe(path: StrPath) -> Recipe:
     folder = Path(os.path.expandvars(top.text("folder", "."))).expanduser()
     limits = top.section("limits")
     given = {field.name: limits.optional_number(field.name) for field in fields(Limits)}
+    ocv_sigma_mv = top.optional_number("ocv_sigma_mv", above=0)
     resistance_mohm = top.optional_number("resistance_mohm", above=0)
     recipe = Recipe(
         top.text("name", path.stem),
@@ -165,6 +184,7 @@ def read_recipe(path: StrPath) -> Recipe:
         None if resistance_mohm is None else resistance_mohm / 1000,
         path.parent / folder / top.text("ocv") if top.has("ocv") else None,
         tuple(path.parent / folder / name for name in top.texts("curves", [])),
+        None if ocv_sigma_mv is None else ocv_sigma_mv / 1000,
     )
     top.refuse_the_rest()
     if not recipe.paths:

@@ -39,5 +39,5 @@ def test_a_cut_file_is_refused(tmp_path):
 
 
 def test_an_unknown_name_lists_the_shipped_cells():
-    with pytest.raises(InputError, match="a123-26650, lg-hg2, nissan-leaf, panasonic-18650pf"):
+    with pytest.raises(InputError, match=r"mean panasonic-18650pf\?.*a123-26650, dmegc"):
         load_cell("panasonic")

@@ -199,8 +199,8 @@ def test_the_leaf_pulse_tests_predict_its_discharges(data, rate):
 def test_each_shipped_cell_is_what_its_recipe_makes_from_fit_logs(name):
     recipe = read_recipe(SHIPPED_FOLDER / f"{name}.toml")
     # The Spark's logs are not split, so its scores are not held out.
-    assert {entry.path.parent.name for entry in recipe.entries} <= {"fit", "charges", "spark_ev"}
-    made, shipped = recipe.fit().cell, load_cell(name)
+    assert {path.parent.name for path in recipe.paths} <= {"fit", "charges", "spark_ev", name}
+    made, shipped = (recipe.fit if recipe.entries else recipe.fit_datasheet)().cell, load_cell(name)
     current_a = town_driving(6000, made.capacity_ah / 2)
     assert modelled(made, current_a)[0].voltage_v == pytest.approx(
         modelled(shipped, current_a)[0].voltage_v, abs=0.001

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.support.families import measured_spread
 
 from lookup_tables.analysis.stretches import legs
 from lookup_tables.cell import Origin
 from lookup_tables.cell_file import load_cell
 from lookup_tables.chemistries import CHEMISTRIES, load_template, shipped_spread
 from lookup_tables.errors import InputWarning
+from lookup_tables.families import measure_spread
 from lookup_tables.identify import Grade, Source, identify
 from lookup_tables.logs import read_log, write_log
 from lookup_tables.model import simulate, worn
@@ -31,11 +31,14 @@ def ride(cell, soc_pct, seconds, seed=0, name="ride"):
 
 @pytest.mark.slow
 def test_the_shipped_doubt_is_the_measured_spread_between_cells(data):
-    measured, shipped = measured_spread(data), shipped_spread()
+    measured, shipped = measure_spread(data), shipped_spread()
     assert measured.capacity_pct == pytest.approx(shipped.capacity_pct, abs=0.2)
     assert measured.resistance_pct == pytest.approx(shipped.resistance_pct, rel=0.05)
-    for name, soc_pct in shipped.soc_pct.items():
-        assert measured.soc_pct[name] == pytest.approx(soc_pct, abs=1)
+    for name, family in shipped.families.items():
+        assert measured.families[name].cells == family.cells
+        assert measured.families[name].curve_v == pytest.approx(family.curve_v, abs=0.001)
+        assert measured.families[name].soc_pct == pytest.approx(family.soc_pct, abs=0.1)
+        assert not {"samsung-30q", "plett-a123"} & {*family.cells}  # their licences forbid it
 
 
 @pytest.mark.parametrize("chemistry", CHEMISTRIES)
