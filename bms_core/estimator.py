@@ -52,7 +52,8 @@ LARGEST_LASTING_RATE = 16 * ONE - 1  # So that the difference of two is an opera
 SHORTEST_CHORD = 4 * PERCENT  # Tuned.
 LONGEST_CHORD = ONE // 8  # Tuned.
 BIAS_DECAY_PER_SOC = 5  # How often BIAS is forgotten, over the whole SOC. Tuned.
-PASSING_DOUBT_BITS = 1  # 1/2^1 of the resistance's doubt comes and goes, as noise. Tuned.
+PASSING_DOUBT_BITS = 2  # 1/2^2 of the resistance's doubt comes and goes, as noise. Tuned.
+TWO_DOUBTS = 23 * ONE // 16  # OCV_ERROR and BIAS together, each of one doubt: root 2. Physical.
 LARGEST_NOISE = ONE // 2  # Volts, at which a voltage already says nothing. Range.
 
 
@@ -189,21 +190,27 @@ def _rough_root_sum(a: int, b: int) -> int:
 def ocv_sigma(estimate: Estimate, circuit: Circuit, drop_sigma: int) -> int:
     """Of the implied OCV against the model's curve, without what the filter has learned."""
     curve = _rough_root_sum(
-        circuit.ocv_doubt + (circuit.half_gap >> 1), estimate.per_voltage_gain >> 2
+        mul(TWO_DOUBTS, circuit.ocv_doubt) + (circuit.half_gap >> 1), estimate.per_voltage_gain >> 2
     )
     return _rough_root_sum(curve, _rough_root_sum(drop_sigma, circuit.floor))
 
 
 @hot
 def update_from_voltage(estimate: Estimate, kalman: Kalman, eighth_inflation: int) -> None:
-    """The noise is inflated, since its errors are not independent: see `set_length`."""
+    """The noise is inflated, since its errors are not independent: see `set_length`.
+
+    The sensor's gain is only considered here. Month after month, it would soak up the model's
+    errors and any unseen drain. An SOC that is known from an event does move it.
+    """
     kalman.jacobian[SOC] = estimate.slope
     kalman.jacobian[OCV_ERROR] = estimate.per_ocv_error
     kalman.jacobian[VOLTAGE_GAIN] = estimate.per_voltage_gain
     kalman.jacobian[BIAS] = estimate.per_ocv_error
     kalman.jacobian[DROP_ERROR] = estimate.per_drop_error
     kalman.jacobian[SLOW_ERROR] = -ONE
-    update(kalman, estimate.innovation, mul(estimate.noise, eighth_inflation) << 3)
+    update(
+        kalman, estimate.innovation, mul(estimate.noise, eighth_inflation) << 3, VOLTAGE_GAIN + 1
+    )
 
 
 @hot

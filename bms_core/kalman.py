@@ -114,8 +114,11 @@ def add_transition(kalman: Kalman, state: int, source: int, factor: int) -> None
 
 
 @hot
-def update(kalman: Kalman, innovation: int, sigma: int) -> None:
-    """Take in a measurement with noise `sigma`, and clear its `jacobian` for the next."""
+def update(kalman: Kalman, innovation: int, sigma: int, end_of_considered: int) -> None:
+    """Take in a measurement with noise `sigma`, and clear its `jacobian` for the next.
+
+    The states from FIRST_CONSIDERED up to `end_of_considered` are left as they are.
+    """
     # Scale the measurement too, so that its variance is under 16.
     bound = (sigma >> 2) + 1
     for state in range(STATES):
@@ -158,7 +161,7 @@ def update(kalman: Kalman, innovation: int, sigma: int) -> None:
         kalman.gain[state] = gain
         row = state * STATES
         end = FIRST_CONSIDERED
-        if state < FIRST_CONSIDERED or state >= END_OF_CONSIDERED:
+        if state < FIRST_CONSIDERED or state >= end_of_considered:
             end = state + 1
             change = mul(gain, normalised_innovation) >> (kalman.shift[state] - 1)
             kalman.mean[state] += (change + 1) >> 1
@@ -176,7 +179,7 @@ def update(kalman: Kalman, innovation: int, sigma: int) -> None:
 def update_directly(kalman: Kalman, state: int, value: int, sigma: int) -> None:
     """Take in a direct measurement of one state."""
     kalman.jacobian[state] = ONE
-    update(kalman, value - kalman.mean[state], sigma)
+    update(kalman, value - kalman.mean[state], sigma, END_OF_CONSIDERED)
 
 
 @hot

@@ -33,6 +33,7 @@ SPECIMEN_SIGMA = 35 * MILLI  # Between the cell that was modelled and the user's
 SURPRISE_SIGMAS = 2  # A larger miss means that something has changed. Tuned.
 REFUTED_WEIGHT = 4  # How much less a label counts once a pair refutes it. Tuned.
 LARGEST_FADE_STEP = ONE // 4  # So that one bad reading does little. Tuned.
+SHALLOW_SPAN = ONE // 2  # A pair that is no further apart cannot refute the capacity. Tuned.
 DEEP_SPAN = 74 * PERCENT  # Only a pair this far apart shows more than the label. Tuned.
 LARGEST_SHIFT_RATE = 2 * PERCENT  # One sigma of a sudden change of the offset. Tuned.
 WIDEST_FADE_SIGMA = ONE // 4  # Range.
@@ -134,17 +135,19 @@ def _learn_fade(learning: Learning, kalman: Kalman) -> None:
     least = 0 if sure_span > DEEP_SPAN else min(ONE - SPECIMEN_SIGMA, ONE + learning.fade)
     miss = clamp(div(max(span, 0), charge), least, 4 * ONE) - ONE - learning.fade
     sigma = root_sum(bias, noise)
-    if sigma > WIDEST_FADE_SIGMA:
+    # Curves have heavy tails too, and over a short span the curve is the likelier to be wrong.
+    depth = clamp(4 * (min(max(span, charge), ONE) - SHALLOW_SPAN), 0, ONE)
+    if sigma > mul(WIDEST_FADE_SIGMA, (ONE + depth) >> 1):
         return
     before = learning.fade_sigma
-    surprise = root_difference(min(abs(miss), ONE), SURPRISE_SIGMAS * sigma) >> 1
+    surprise = mul(depth, root_difference(min(abs(miss), ONE), SURPRISE_SIGMAS * sigma) >> 1)
     learning.fade_sigma = clamp(surprise, before, WIDEST_FADE_SIGMA)
     # Schmidt's filter, in which all pairs share one bias. The fade's error already has some of it.
     own = root_difference(learning.fade_sigma, learning.repeated)
     unlike = bias - learning.repeated
     # Capacities have heavy tails: a pack that is plainly off its label may be far off.
     plainly = clamp(div(min(abs(learning.fade + miss), 2 * abs(miss)), sigma) - ONE, 0, ONE)
-    weight = own + (REFUTED_WEIGHT - 1) * mul(own, plainly)
+    weight = own + (REFUTED_WEIGHT - 1) * mul(own, mul(depth, plainly))
     miss_sigma = root_sum(root_sum(weight, abs(unlike)), noise + (bias >> 2))
     gain = mul(div(weight, miss_sigma), div(weight, miss_sigma))
     gain -= mul(div(learning.repeated, miss_sigma), div(max(unlike, 0), miss_sigma))

@@ -37,8 +37,6 @@ if TYPE_CHECKING:
 SURE_RATE = ONE // 32  # More than a usual sensor's noise. Physical.
 RESTING_RATE = ONE // 256  # A smaller one is no load, however long it lasts. Tuned.
 DROP_ERROR_DECAY_PER_SOC = 8  # How often it is forgotten, over the whole SOC. Tuned.
-GUESSED_RESISTANCE = ONE // 3  # In more doubt, it is mostly wrong alike at every SOC. Tuned.
-GUESS_LASTS_BITS = 3  # So its error lasts 2^3 times as long. Tuned.
 CHARGE_KNEE_SOC = ONE // 3  # Below it, the resistance to charge is in more doubt. Tuned.
 CHARGE_DOUBT_PER_SOC = 12  # So that the doubt is at its largest well before empty. Tuned.
 SLOW_NOISE_BITS = 3  # The slow pair strays by 1/2^3 of its own volts and of the noise. Tuned.
@@ -130,12 +128,11 @@ def predict(
         swings = min(mul(abs(estimate.used_soc), settings.sixteenth_per_swing), ONE) << 4
         estimate.hysteresis += mul(branch - estimate.hysteresis, relaxed(swings))
     set_measurement_noise(estimate, circuit, settings)
-    lasts_bits = GUESS_LASTS_BITS if circuit.resistance_doubt > GUESSED_RESISTANCE else 0
-    _predict_covariance(estimate, kalman, step, lasts_bits)
+    _predict_covariance(estimate, kalman, step)
 
 
 @hot
-def _predict_covariance(estimate: Estimate, kalman: Kalman, step: Step, lasts_bits: int) -> None:
+def _predict_covariance(estimate: Estimate, kalman: Kalman, step: Step) -> None:
     kalman.mean[SLOW_ERROR] -= mul(kalman.mean[SLOW_ERROR], step.slow_share)
     slow_sigma = max(estimate.noise - estimate.middle_doubt, 0) + abs(estimate.slow_drop)
     slow_sigma >>= SLOW_NOISE_BITS
@@ -146,8 +143,7 @@ def _predict_covariance(estimate: Estimate, kalman: Kalman, step: Step, lasts_bi
     add_process_noise(kalman, SLOW_ERROR, ONE - step.slow_share, mul(slow_sigma, step.slow_spread))
     estimate.unaged_soc += estimate.used_soc
     if abs(estimate.unaged_soc) >= AGEING_SOC:
-        decay = DROP_ERROR_DECAY_PER_SOC * abs(estimate.unaged_soc)
-        decay_error(kalman, DROP_ERROR, decay >> lasts_bits)
+        decay_error(kalman, DROP_ERROR, DROP_ERROR_DECAY_PER_SOC * abs(estimate.unaged_soc))
         estimate.unaged_soc = 0
 
 

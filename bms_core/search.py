@@ -37,7 +37,7 @@ def _assume_steady_history(
     """Set the model as if the present load had brought it to this SOC. Returns its voltage."""
     load = clamp(estimate.rate, -ONE, ONE)
     used = ONE - soc
-    estimate.middle_rate = mul(load, min(used << 5, ONE))
+    estimate.middle_rate = mul(load, min(used << 5, ONE if load > 0 else ONE // 2))
     estimate.slow_rate = mul(load, min(used, ONE // 2))
     estimate.surface_lead = mul(circuit.depletion, estimate.middle_rate)
     estimate.hysteresis = ONE - 2 * relaxed(min(mul(used, settings.sixteenth_per_swing), ONE) << 4)

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 SHORTEST_QUIET_MS = 5000  # Enough samples to average the sensor's noise. Physical.
 LONGEST_QUIET_MS = 600_000  # A reading that lasts longer may as well be a real load. Tuned.
-FIRST_HISTORY_MS = 30_000  # The past is guessed anew each time that the age doubles. Tuned.
+FIRST_HISTORY_MS = 28_000  # The past is guessed anew each time that the age doubles. Tuned.
 LAST_HISTORY_MS = 960_000  # By when the pair has forgotten most of it. Tuned.
 HISTORY_GUIDE_MS = 7500  # A load that has been seen so long gives the past within 100 %. Tuned.
 LARGEST_STANDBY_RATE = ONE // 32  # A larger load would move the voltage. Physical.

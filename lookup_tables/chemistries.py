@@ -31,7 +31,7 @@ _STOPS_SHORT_V = 0.21
 _SAME_FAMILY_V = 0.12  # the mean distance between two curves
 _TOP_PCT = (90, 100)
 # On a flat curve, a borrowed rise of the resistance near empty would set the cut-off.
-_FLAT_KNEE = 1.25  # times the resistance at half charge
+_FLAT_KNEE = 1.15  # times the resistance at half charge
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ def advice(limits: Mapping[str, float]) -> str:
 
 
 def suited_to(template: Cell, limits: Mapping[str, float]) -> Cell:
-    """The template for this charge voltage. Raises InputError if the limits cannot be its kind's."""
+    """The template for this charge voltage. Limits that cannot be its kind's are refused."""
     if why := unsuited(template, limits):
         raise InputError(f"{template.name} {why}. {advice(limits)}")
     raised_v = limits.get("max_v", template.limits.max_v) - template.limits.max_v

@@ -34,11 +34,12 @@ _SLOW_FROM_S = 20.0
 _SLOW_FOLLOWS = 0.25  # as in the gauge: diffusion follows the quick terms a quarter as far
 _SETTLED_PCT = 95  # above it, a slow discharge curve still shows the end of its charge
 # The gauge has two errors of this size: one that every SOC shares, and one that is local.
-_EACH_PART = 0.5**0.5
+# Together they are a little over the measured spread, which has heavy tails.
+_EACH_PART = 0.8
 _KNEE_PCT = 15
-_LEAST_OCV_DOUBT_V = 0.01  # slow curves agree better, but rests and hysteresis do not
+_LEAST_OCV_DOUBT_V = 0.012  # slow curves agree better, but rests and hysteresis do not
 # How far the template's voltage wanders about another cell's, once the lasting errors are out.
-_OTHER_FLOOR_V = 0.01
+_OTHER_FLOOR_V = 0.005
 _OTHER_LOAD_SHARE = 0.15
 _OTHER_CORRELATION_S = 300.0
 

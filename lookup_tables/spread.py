@@ -21,7 +21,7 @@ _STEEPEST_KNEE = 3.0  # times the resistance at half charge
 
 @dataclass(frozen=True)
 class Family:
-    """Cells with the same kind of electrodes. Lists follow KNOTS_PCT, and each spread is one sigma."""
+    """Cells with the same kind of electrodes. Lists follow KNOTS_PCT. A spread is one sigma."""
 
     cells: list[str]
     credit: str

@@ -37,7 +37,7 @@ def complain(text: str) -> None:
 
 @contextmanager
 def shown_warnings() -> Iterator[None]:
-    """A line for each. Most logs in a real folder have the same, so the later ones are summed up."""
+    """A line for each. The logs in a folder often have the same, so later ones are summed up."""
     files_by_kind: dict[str, list[str]] = defaultdict(list)
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
@@ -65,7 +65,7 @@ def _summed_up(kind: str, files: list[str]) -> str:
 
 
 def say_table(rows: list[list[str]], text_columns: int = 1) -> None:
-    """A Markdown table under its first row. The columns after the text are numbers, to the right."""
+    """A Markdown table under its first row. After the text come numbers, to the right."""
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     rule = ["-" * (width - 1) + "-:"[at >= text_columns] for at, width in enumerate(widths)]
     for row in (rows[0], rule, *rows[1:]):

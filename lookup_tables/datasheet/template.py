@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from lookup_tables.cell import Cell, Doubt, Origin, default_limits, doubt_of
-from lookup_tables.chemistries import CHEMISTRIES, advice, suited_to, typical_cell, unsuited
+from lookup_tables.cell_file import load_cell
+from lookup_tables.chemistries import CHEMISTRIES, KINDS, advice, suited_to, typical_cell, unsuited
 from lookup_tables.datasheet.points import Curve, OcvTable
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats
@@ -65,7 +66,7 @@ def check_kinship(template: Cell, table: OcvTable, limits: Mapping[str, float]) 
         )
     if table.ocv_v[-1] > (max_v := limits.get("max_v", template.limits.max_v)) + 0.1:
         raise InputError(
-            f"These points go up to {table.ocv_v[-1]:.2f} V, in a cell that is full at {max_v:g} V. "
+            f"These points reach {table.ocv_v[-1]:.2f} V, in a cell that is full at {max_v:g} V. "
             f"Give --max-v. {advice({'max_v': _top_v(table)})}"
         )
 
@@ -84,6 +85,7 @@ def plain_model(
             "With no chemistry to fill the rest in, they must go from full to empty."
         )
     lender = worn(typical_cell("lipo"), 1, float(np.median(table.ocv_v)) / _LITHIUM_V)
+    origin = load_cell(KINDS["lipo"].lender)
     cell = like(lender, capacity_ah, resistance_ohm)
     knots_pct, ones = cell.grid.soc_pct, np.ones(cell.grid.shape)
     slopes = np.diff(table.ocv_v)[[0, -1]] / np.diff(table.soc_pct)[[0, -1]]
@@ -102,7 +104,7 @@ def plain_model(
         doubt=Doubt(
             Origin.DATASHEET, doubt_of(cell).capacity_pct, _UNKNOWN_OCV_V * ones, resistance_pct
         ),
-        credit=f"Its dynamics are borrowed from lg-hg2. {typical_cell('lipo').credit.rpartition('lg-hg2. ')[2]}",
+        credit=f"Its dynamics are borrowed from {origin.name}. {origin.credit}",
     )
 
 

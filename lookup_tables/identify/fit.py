@@ -32,7 +32,7 @@ _PRUNE_AT_STEP = 3
 _WORTHWHILE_GAIN = 0.01  # an optional term must take this share off the misfit
 _SMALLEST_HEATING_C = 0.05
 _CLEARLY_BETTER = 0.7
-_PRIOR_HINDERS_MV = 20.0  # a fit that misses a log by more is tried again with less of its prior
+_PRIOR_HINDERS_MV = 25.0  # a fit that misses a log by more is tried again with less of its prior
 _SETTLED = 0.02
 _FEWEST_ROWS = 20
 _WHOLE_SPAN = 0.85  # a cut-off is a smaller share of the charge voltage
@@ -98,7 +98,7 @@ def identify(
 
     `like` is a cell or a chemistry that the logs refine, and `capacity_ah` is then only its label.
     With none, logs that cannot stand alone refine the nearest chemistry, if `guess_chemistry`.
-    A datasheet's `ocv` and `curves` are fitted first, as in `fit_datasheet`, and the logs refine that.
+    A datasheet's `ocv` and `curves` are fitted first, and the logs refine that.
     """
     if pairs not in range(MAX_PAIRS + 1):
         raise InputError(f"A cell has 0 to {MAX_PAIRS} RC pairs, not {pairs}.")
@@ -152,11 +152,7 @@ def _fit(
         start = start_of(sources, request)
         # The matrices are small, and threads only fight over them.
         with threadpool_limits(1):
-            cell, records = _converged(start, on_step)
-            if start.freer and _worst_mv(cell, records) > _PRIOR_HINDERS_MV:
-                freed = _converged(start.freer, lambda: None)
-                if _worst_mv(*freed) < _CLEARLY_BETTER * _worst_mv(cell, records):
-                    start, (cell, records) = start.freer, freed
+            start, cell, records = _least_hindered(start, on_step)
             odd = odd_after_fitting(cell, records) if len(left_out) + 1 < len(sources) - 1 else {}
             if not odd:
                 cell = _finished(cell, records, start)
@@ -175,6 +171,17 @@ def _fit(
         for record in records
     ]
     return Fit(cell, fits, records, left_out, start.prior)
+
+
+def _least_hindered(start: Start, on_step: Callable[[], None]) -> tuple[Start, Cell, list[Record]]:
+    """Good logs outweigh any prior."""
+    best, freer = (start, *_converged(start, on_step)), start.freer
+    while freer and (worst_mv := _worst_mv(*best[1:])) > _PRIOR_HINDERS_MV:
+        freed = _converged(freer, lambda: None)
+        if _worst_mv(*freed) < _CLEARLY_BETTER * worst_mv:
+            best = freer, *freed
+        freer = freer.freer
+    return best
 
 
 def _worst_mv(cell: Cell, records: list[Record]) -> float:

@@ -93,7 +93,7 @@ def start_of(sources: list[Source], request: Request) -> Start:
     alone = _on_their_own(sources, shown if request.template else replace(request, limits=limits))
     cell = _prior_cell(template, alone.cell.capacity_ah, matched.resistance_share, shown)
     own = replace(alone, cell=replace(alone.cell, limits=cell.limits))
-    return Start(cell, alone.records, Prior(cell), freer=own)
+    return _or_freer(Start(cell, alone.records, Prior(cell), freer=own))
 
 
 def _on_their_own(sources: list[Source], request: Request) -> Start:
@@ -123,10 +123,14 @@ def _from_a_template(template: Cell, matched: Match, request: Request) -> Start:
     cell = replace(cell, charge_efficiency=efficiency)
     records = [replace(record, charge_efficiency=efficiency) for record in matched.records]
     prior = Prior(cell, frees_knobs=False)
-    start = Start(cell, records, prior, matched.capacity_sigma, matched.soc_sigma_pct)
-    doubt = doubt_of(cell)
+    return _or_freer(Start(cell, records, prior, matched.capacity_sigma, matched.soc_sigma_pct))
+
+
+def _or_freer(start: Start) -> Start:
+    """Puts a try with a wider doubt of the template before any other that it has."""
+    doubt = doubt_of(start.cell)
     wider = replace(doubt, ocv_v=_FREER * doubt.ocv_v, resistance_pct=_FREER * doubt.resistance_pct)
-    return replace(start, freer=replace(start, prior=Prior(replace(cell, doubt=wider))))
+    return replace(start, freer=replace(start, prior=Prior(replace(start.cell, doubt=wider))))
 
 
 def _prior_cell(

@@ -79,11 +79,12 @@ class _Algebra:
         kalman.mean[state] = value
         self.add_process_noise(kalman, state, 0, sigma)
 
-    def update(self, kalman: Kalman, innovation: int, sigma: int) -> None:
+    def update(self, kalman: Kalman, innovation: int, sigma: int, end_of_considered: int) -> None:
         belief = self._belief
         belief.mean[:] = [value / ONE for value in kalman.mean]
         sensitivity = {state: value / ONE for state, value in enumerate(kalman.jacobian) if value}
-        belief.correct(sensitivity, innovation / ONE, sigma / ONE, _CONSIDERED)
+        considered = range(FIRST_CONSIDERED, end_of_considered)
+        belief.correct(sensitivity, innovation / ONE, sigma / ONE, considered)
         for state in range(STATES):
             kalman.mean[state], kalman.jacobian[state] = round(ONE * belief.mean[state]), 0
             self._note_shift(kalman, state)
