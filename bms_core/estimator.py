@@ -54,6 +54,8 @@ LONGEST_CHORD = ONE // 8  # Tuned.
 BIAS_DECAY_PER_SOC = 5  # How often BIAS is forgotten, over the whole SOC. Tuned.
 PASSING_DOUBT_BITS = 2  # 1/2^2 of the resistance's doubt comes and goes, as noise. Tuned.
 TWO_DOUBTS = 23 * ONE // 16  # OCV_ERROR and BIAS together, each of one doubt: root 2. Physical.
+PK = 1
+GS = ONE // 4
 LARGEST_NOISE = ONE // 2  # Volts, at which a voltage already says nothing. Range.
 
 
@@ -209,7 +211,10 @@ def update_from_voltage(estimate: Estimate, kalman: Kalman, eighth_inflation: in
     kalman.jacobian[DROP_ERROR] = estimate.per_drop_error
     kalman.jacobian[SLOW_ERROR] = -ONE
     update(
-        kalman, estimate.innovation, mul(estimate.noise, eighth_inflation) << 3, VOLTAGE_GAIN + 1
+        kalman,
+        estimate.innovation,
+        mul(estimate.noise, eighth_inflation) << 3,
+        VOLTAGE_GAIN + (1 if estimate.is_parked * PK or estimate.slope > GS else 0),
     )
 
 

@@ -17,7 +17,7 @@ from bms_core.estimator import (
 )
 from bms_core.fixed import MILLI, ONE, TYPE_CHECKING, clamp, hot, mul, product, relaxed
 from bms_core.kalman import ONE_SIGMA, Kalman, set_prior
-from bms_core.model import Circuit, instant_drop, lasting_drop, look_up, look_up_doubt
+from bms_core.model import Circuit, instant_drop, lasting_drop, look_up, look_up_doubt, open_circuit
 from bms_core.tables import Settings
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 BISECTIONS = 7  # To within half a point, which the first update then refines. Range.
 CHARGER_RATE = ONE // 8  # A charger lifts any cell to a full one's voltage. Physical.
 FULL_WITHIN = 28 * MILLI  # A full cell relaxes this far. Physical.
+NEARLY_FULL_SOC = 15 * ONE // 16  # No cell that is taken for full may be under this. Tuned.
 UNKNOWN_PAST_RATE = 5 * ONE // 4  # One sigma of the load before the start. Tuned.
 FIRST_EIGHTH_INFLATION = 3 * ONE // 16  # One voltage alone counts almost in full. Tuned.
 
@@ -96,6 +97,9 @@ def initialise_from_voltage(
     drop = clamp(estimate.r0_drop + estimate.fast_drop, 0, ONE)
     least_drop = drop - mul((3 * circuit.resistance_doubt >> 3) + ONE // 16, drop)
     lowest_full = circuit.ocv + circuit.half_gap - least_drop - 2 * circuit.floor - FULL_WITHIN
+    # A cell of few volts, such as a lead-acid one, has much of its charge within that margin.
+    nearly_full = open_circuit(circuit, settings, words, NEARLY_FULL_SOC) - circuit.half_gap
+    lowest_full = max(lowest_full, nearly_full - least_drop)
     is_full = 1 if volts > lowest_full and estimate.rate > -CHARGER_RATE else 0
     sigma = circuit.floor + (drop >> 3) + 10 * MILLI >> 3
     if not is_full:

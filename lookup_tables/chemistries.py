@@ -27,6 +27,7 @@ from lookup_tables.spread import (
 
 SPREAD_FILE = Path(__file__).with_name("chemistries.json")
 _HIGHER_TOP_V = 0.11  # than its template's, which a cell of the same chemistry may have
+_LIHV_TOPS_V = (4.25, 4.55)
 _STOPS_SHORT_V = 0.21
 _SAME_FAMILY_V = 0.12  # the mean distance between two curves
 _TOP_PCT = (90, 100)
@@ -52,7 +53,7 @@ KINDS = {
     "lmo": Chemistry("Lithium manganese oxide", "manganese", "nissan-leaf", 3.0, 4.2, 2.0),
     "lipo": Chemistry("Cobalt oxide pouches, to 4.2 V", "cobalt", "lg-hg2", 3.0, 4.2, 2.4),
     "lihv": Chemistry(
-        "The same, to 4.3 V or more", "cobalt", "lg-hg2", 3.0, 4.35, 2.4, (4.25, 4.55)
+        "The same, to 4.3 V or more", "cobalt", "lg-hg2", 3.0, 4.35, 2.4, _LIHV_TOPS_V
     ),
     "sodium": Chemistry("Layered oxide sodium-ion", "sodium", "lg-hg2", 1.5, 4.0, 1.0, (3.7, 4.3)),
 }
@@ -132,6 +133,8 @@ def unsuited(template: Cell, limits: Mapping[str, float]) -> str:
     name, own_v = nearest_chemistry(template), template.limits.max_v
     tops_v = KINDS[name].tops_v if template.name == name else None
     lowest_v, highest_v = tops_v or (own_v - _STOPS_SHORT_V, own_v + _HIGHER_TOP_V)
+    if template.name == "lipo":
+        highest_v = _LIHV_TOPS_V[0]
     if not lowest_v <= (max_v := limits.get("max_v", own_v)) <= highest_v:
         return f"is full at {own_v:g} V, so a cell that is full at {max_v:g} V is not like it"
     is_known = _distances_v(template)[name] < _SAME_FAMILY_V

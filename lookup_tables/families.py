@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -112,6 +113,7 @@ def _as_soc_pct(curve_v: Floats, ocv_mv: Floats | float) -> Floats:
     return _rms(np.array(moved_pct) - KNOTS_PCT)
 
 
+@cache
 def _members(data: Path) -> list[_Member]:
     members = []
     for name, family in _FITTED.items():

@@ -28,19 +28,7 @@ def cells(
 ) -> None:
     """List the chemistries and the shipped cells."""
     if name:
-        cell = load_template(name)
-        limits, listing = cell.limits, LISTINGS.get(name)
-        size = (
-            ""
-            if name.lower() in KINDS
-            else (
-                f"{cell.capacity_ah:g} Ah, {limits.max_discharge_a:g} A out, {limits.max_charge_a:g} A in, "
-            )
-        )
-        say(f"{cell.name}: {size}{limits.min_v:g} to {limits.max_v:g} V.")
-        if listing:
-            say(f"Measured: {listing.measured}. Borrowed: {listing.borrowed}.")
-        say(cell.credit)
+        _say_one(name)
         return
     families = shipped_spread().families
     rows = [
@@ -58,6 +46,19 @@ def cells(
     say("\nCells, for --cell or --like:\n")
     say_table([["name", "kind", "measured", "borrowed", "Ah"], *rows], text_columns=4)
     say("\nbms cells NAME gives one's limits and its credit.")
+
+
+def _say_one(name: str) -> None:
+    cell = load_template(name)
+    limits = cell.limits
+    say(f"{cell.name}: {limits.min_v:g} to {limits.max_v:g} V.")
+    if name.lower() not in KINDS:
+        say(
+            f"{cell.capacity_ah:g} Ah, {limits.max_discharge_a:g} A out, {limits.max_charge_a:g} A in."
+        )
+    if listing := LISTINGS.get(name):
+        say(f"Measured: {listing.measured}. Borrowed: {listing.borrowed}.")
+    say(cell.credit)
 
 
 def simulate(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lookup_tables.cell import Cell, default_limits, doubt_of
-from lookup_tables.chemistries import advice, load_template
+from lookup_tables.chemistries import KINDS, advice, load_template
 from lookup_tables.datasheet.curves import capacity_of, fitted_to
 from lookup_tables.datasheet.points import (
     Curve,
@@ -18,6 +18,7 @@ from lookup_tables.datasheet.points import (
 )
 from lookup_tables.datasheet.read import read_curves, read_ocv
 from lookup_tables.datasheet.template import (
+    charge_voltage_of,
     check_kinship,
     nearest_to,
     plain_model,
@@ -134,8 +135,8 @@ def _template(
 ) -> Cell | None:
     if chemistry is None and shape:
         template = nearest_to(shape, limits)
-        if template and shape.ocv_v[-1] > template.limits.max_v + 0.02:
-            limits.setdefault("max_v", float(np.round(shape.ocv_v[-1] * 20 + 0.2) / 20))
+        if template and KINDS[template.name].tops_v:
+            limits.setdefault("max_v", charge_voltage_of(shape))
         return template
     if chemistry is None or (isinstance(chemistry, str) and chemistry.lower() == ALONE):
         return None

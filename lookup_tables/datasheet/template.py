@@ -52,7 +52,7 @@ def _distance_v(template: Cell, table: OcvTable) -> float:
 
 def nearest_to(table: OcvTable, limits: Mapping[str, float]) -> Cell | None:
     """The chemistry that such a cell is, if it is near to any."""
-    limits = {"max_v": _top_v(table)} | dict(limits)
+    limits = {"max_v": charge_voltage_of(table)} | dict(limits)
     suited = [it for it in map(typical_cell, CHEMISTRIES) if not unsuited(it, limits)]
     distances_v = [_distance_v(suited_to(it, limits), table) for it in suited]
     return suited[np.argmin(distances_v)] if suited and min(distances_v) < _NEAR_V else None
@@ -67,11 +67,11 @@ def check_kinship(template: Cell, table: OcvTable, limits: Mapping[str, float]) 
     if table.ocv_v[-1] > (max_v := limits.get("max_v", template.limits.max_v)) + 0.1:
         raise InputError(
             f"These points reach {table.ocv_v[-1]:.2f} V, in a cell that is full at {max_v:g} V. "
-            f"Give --max-v. {advice({'max_v': _top_v(table)})}"
+            f"Give --max-v. {advice({'max_v': charge_voltage_of(table)})}"
         )
 
 
-def _top_v(table: OcvTable) -> float:
+def charge_voltage_of(table: OcvTable) -> float:
     return float(np.ceil(table.ocv_v[-1] * 20 - 0.3) / 20)
 
 
@@ -93,13 +93,14 @@ def plain_model(
     curve_v += slopes[0] * (knots_pct - table.soc_pct[0]).clip(max=0)
     curve_v += slopes[1] * (knots_pct - table.soc_pct[-1]).clip(min=0)
     seen = default_limits(
-        round(20 * curve_v[0]) / 20, _top_v(OcvTable(knots_pct, curve_v)), capacity_ah
+        round(20 * curve_v[0]) / 20, charge_voltage_of(OcvTable(knots_pct, curve_v)), capacity_ah
     )
     resistance_pct = doubt_of(cell).resistance_pct
     if resistance_ohm is None:
         resistance_pct = np.maximum(resistance_pct, _UNKNOWN_RESISTANCE_PCT)
     return replace(
         with_curve(cell, curve_v),
+        name="datasheet",
         limits=checked_limits(replace(seen, **limits)),
         doubt=Doubt(
             Origin.DATASHEET, doubt_of(cell).capacity_pct, _UNKNOWN_OCV_V * ones, resistance_pct
