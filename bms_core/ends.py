@@ -22,6 +22,7 @@ EMPTY_AFTER_MS = 2000  # So that at 1 Hz one sample is not enough. Physical.
 EMPTY_WITHIN = 10 * PERCENT  # A dip to cut-off with more left than this is only a peak. Tuned.
 LIGHT_RATE = ONE // 4  # A load this light reaches cut-off at about 0 %. Physical.
 LOAD_PER_CUT_OFF_DOUBT = 100  # Each C of a steady load blurs the cut-off by a point. Tuned.
+LEAST_FULL_BIAS = 3 * MILLI  # The same voltage fills a cold cell less than a warm one. Physical.
 FULL_CLEARS_AFTER_SOC = PERCENT // 4  # Discharge that ends the full state. Tuned.
 
 
@@ -79,7 +80,7 @@ def detect_full(
         ends.moved = 0
         # In a pack, only the highest cell is full.
         lag = clamp(sample.highest_volts - sample.volts, 0, ONE // 8)
-        bias = div(max(shortfall, 0), max(estimate.steepest_slope, ONE)) + 4 * lag
+        bias = div(max(shortfall, 0), max(estimate.steepest_slope, ONE)) + 4 * lag + LEAST_FULL_BIAS
         noise = min(abs(estimate.r0_drop + estimate.fast_drop), ONE)
         to_come = mul(settings.taper_hours, max(-estimate.rate, 0))  # in the rest of the taper
         # If it is well above that voltage, another charger took it there.

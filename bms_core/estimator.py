@@ -54,8 +54,7 @@ LONGEST_CHORD = ONE // 8  # Tuned.
 BIAS_DECAY_PER_SOC = 5  # How often BIAS is forgotten, over the whole SOC. Tuned.
 PASSING_DOUBT_BITS = 2  # 1/2^2 of the resistance's doubt comes and goes, as noise. Tuned.
 TWO_DOUBTS = 23 * ONE // 16  # OCV_ERROR and BIAS together, each of one doubt: root 2. Physical.
-PK = 1
-GS = ONE // 4
+FLAT_SLOPE = ONE // 4  # A real curve may be this much flatter than the model's. Tuned.
 LARGEST_NOISE = ONE // 2  # Volts, at which a voltage already says nothing. Range.
 
 
@@ -201,8 +200,8 @@ def ocv_sigma(estimate: Estimate, circuit: Circuit, drop_sigma: int) -> int:
 def update_from_voltage(estimate: Estimate, kalman: Kalman, eighth_inflation: int) -> None:
     """The noise is inflated, since its errors are not independent: see `set_length`.
 
-    The sensor's gain is only considered here. Month after month, it would soak up the model's
-    errors and any unseen drain. An SOC that is known from an event does move it.
+    The voltage shows the sensor's gain only in use, on a flat curve. Elsewhere the gain would soak
+    up the model's errors and any unseen drain, so it is only considered.
     """
     kalman.jacobian[SOC] = estimate.slope
     kalman.jacobian[OCV_ERROR] = estimate.per_ocv_error
@@ -210,12 +209,8 @@ def update_from_voltage(estimate: Estimate, kalman: Kalman, eighth_inflation: in
     kalman.jacobian[BIAS] = estimate.per_ocv_error
     kalman.jacobian[DROP_ERROR] = estimate.per_drop_error
     kalman.jacobian[SLOW_ERROR] = -ONE
-    update(
-        kalman,
-        estimate.innovation,
-        mul(estimate.noise, eighth_inflation) << 3,
-        VOLTAGE_GAIN + (1 if estimate.is_parked * PK or estimate.slope > GS else 0),
-    )
+    end = VOLTAGE_GAIN + (1 if estimate.is_parked or estimate.slope > FLAT_SLOPE else 0)
+    update(kalman, estimate.innovation, mul(estimate.noise, eighth_inflation) << 3, end)
 
 
 @hot

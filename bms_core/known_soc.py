@@ -4,7 +4,7 @@ Such an SOC has two errors. Its noise is new each time. Its bias, as from a wron
 again at each visit to the same SOC, so no number of visits averages it away.
 """
 
-from bms_core.estimator import Estimate, ocv_sigma
+from bms_core.estimator import FLAT_SLOPE, Estimate, ocv_sigma
 from bms_core.fixed import MILLI, ONE, PERCENT, TYPE_CHECKING, clamp, div, hot, mul, root_sum
 from bms_core.model import Circuit, soc_at_ocv
 from bms_core.sampling import Step
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from bms_core.tables import Words
 
 VOLTAGE_NOISE = MILLI  # How far a rested voltage wanders. Physical.
-FLAT_SLOPE = ONE // 4  # A real curve may be this much flatter than the model's. Tuned.
 LEAST_MOVE = 2 * PERCENT  # That a noisy voltage can confirm. Tuned.
 LEAST_NOISE = 3 * MILLI  # Of any known SOC. Tuned.
 

@@ -9,6 +9,7 @@ differently there. So does BIAS, in upkeep.py. counting.py adds the errors of th
 
 from bms_core.estimator import (
     DROP_ERROR,
+    FLAT_SLOPE,
     LARGEST_LASTING_RATE,
     SLOW_ERROR,
     SOC,
@@ -17,7 +18,6 @@ from bms_core.estimator import (
 )
 from bms_core.fixed import LARGEST, ONE, TYPE_CHECKING, clamp, hot, mul, product, relaxed, sqrt
 from bms_core.kalman import Kalman, add_process_noise
-from bms_core.known_soc import FLAT_SLOPE
 from bms_core.learning import Learning
 from bms_core.model import (
     Circuit,

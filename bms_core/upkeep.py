@@ -1,10 +1,11 @@
 """The work of once a minute: the count's errors, the test for a mismatch, and the learning."""
 
-from bms_core.consistency import weigh_disagreement
+from bms_core.consistency import Consistency, weigh_disagreement
 from bms_core.counting import add_count_errors, clear_interval, count_noise
 from bms_core.estimator import (
     BIAS,
     BIAS_DECAY_PER_SOC,
+    FLAT_SLOPE,
     SOC,
     UNKNOWN_SOC_SIGMA,
     VOLTAGE_GAIN,
@@ -12,8 +13,14 @@ from bms_core.estimator import (
 )
 from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul
 from bms_core.kalman import add_process_noise
-from bms_core.known_soc import FLAT_SLOPE, confirmed_move, read_soc_from_voltage
-from bms_core.learning import age_learning, capacity_of, forget_known_socs, learn_from_new_soc
+from bms_core.known_soc import confirmed_move, read_soc_from_voltage
+from bms_core.learning import (
+    Learning,
+    age_learning,
+    capacity_of,
+    forget_known_socs,
+    learn_from_new_soc,
+)
 from bms_core.mismatch import check_count, start_range
 from bms_core.prediction import decay_error
 from bms_core.settling import HIDDEN_STANDBY_RATE
@@ -62,6 +69,8 @@ def close_interval(state: State, words: "Words") -> None:
             state.circuit,
             learning.new,
         )
+        if state.estimate.allowed_slope < FLAT_SLOPE:
+            _bound_sigma(state.consistency, learning)
         learning.new.noise += abs(interval.used_soc)  # the mean is about a minute old
         learning.new.noise += mul(CHARGE_LEADS_HOURS, clamp(-state.estimate.middle_rate, 0, ONE))
 
@@ -70,6 +79,13 @@ def close_interval(state: State, words: "Words") -> None:
     learning.new.noise = 0
     clamp_states(state.estimate, kalman)
     clear_interval(interval)
+
+
+@hot
+def _bound_sigma(check: Consistency, learning: Learning) -> None:
+    """On a flat curve, no filter is much surer than both the count and the voltage alone."""
+    counted = learning.latest.drift if learning.latest.noise else ONE
+    check.least_sigma = max(check.least_sigma, min(counted, learning.new.bias) >> 1)
 
 
 @hot

@@ -147,7 +147,7 @@ def _drop_v(folder: Path, entry: dict[str, str], curve_v: Floats) -> float | Non
         log, capacity_ah = _quietly_read(folder / f"{name}.csv"), float(entry["capacity_ah"])
         row = np.argmax(log.discharged_ah > capacity_ah / 2)
         if (c_rate := log.current_a[row] / capacity_ah) > _LOADED_C_RATE:
-            drop_v = np.interp(50, KNOTS_PCT, curve_v) - log.voltage_v[row]
+            drop_v = float(np.interp(50, KNOTS_PCT, curve_v) - log.voltage_v[row])
             share = drop_v / lasting_drop_v(lender, c_rate, log.temperature_c[row])
             drops_v.append(share * lasting_drop_v(lender))
     return float(np.mean(drops_v)) if drops_v else None

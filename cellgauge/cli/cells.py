@@ -53,9 +53,8 @@ def _say_one(name: str) -> None:
     limits = cell.limits
     say(f"{cell.name}: {limits.min_v:g} to {limits.max_v:g} V.")
     if name.lower() not in KINDS:
-        say(
-            f"{cell.capacity_ah:g} Ah, {limits.max_discharge_a:g} A out, {limits.max_charge_a:g} A in."
-        )
+        currents = f"{limits.max_discharge_a:g} A out, {limits.max_charge_a:g} A in"
+        say(f"{cell.capacity_ah:g} Ah, {currents}.")
     if listing := LISTINGS.get(name):
         say(f"Measured: {listing.measured}. Borrowed: {listing.borrowed}.")
     say(cell.credit)

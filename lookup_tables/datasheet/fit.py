@@ -32,6 +32,7 @@ from lookup_tables.identify.verdict import Verdict, verdict_on_curves
 from lookup_tables.logs import Floats
 from lookup_tables.scaling import ALONE, like
 
+_RESTS_LOWER_V = 0.015  # than its charger held, when it is full
 GivenOcv = StrPath | OcvTable | None
 GivenCurves = StrPath | Sequence[StrPath | Curve]
 
@@ -110,7 +111,7 @@ def fit_datasheet(
     cell = replace(cell, limits=replace(usual, **limits))
     records: list[Record] = []
     if table:
-        highest_v = max(cell.limits.max_v, (template or cell).limits.max_v)
+        highest_v = max(cell.limits.max_v, (template or cell).limits.max_v) - _RESTS_LOWER_V
         cell = with_table(cell, replace(table, ocv_v=table.ocv_v.clip(max=highest_v)))
     if capacity_sigma:
         cell = replace(cell, doubt=replace(doubt_of(cell), capacity_pct=100 * capacity_sigma))

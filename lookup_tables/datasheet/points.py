@@ -1,6 +1,6 @@
 """Points that were read off a datasheet, and the checks that they can be a cell's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
@@ -25,6 +25,7 @@ class OcvTable:
     soc_pct: Floats
     ocv_v: Floats
     sigma_v: float = 0.008  # from its rounding, and from how long its maker let the cell rest
+    is_mean: bool = False  # of the way down and the way up, which hysteresis keeps apart
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def checked_table(table: OcvTable, source: str, rows: ArrayLike | None = None) -
     soc_pct, ocv_v = _merged(soc_pct.clip(0, 100), ocv_v)
     if len(soc_pct) < _FEWEST_OF_A_TABLE or np.ptp(ocv_v) < _LEAST_FALL_V:
         raise InputError(f"{source}: it takes {_FEWEST_OF_A_TABLE} or more points that rise.")
-    return OcvTable(soc_pct, np.maximum.accumulate(ocv_v), table.sigma_v)
+    return replace(table, soc_pct=soc_pct, ocv_v=np.maximum.accumulate(ocv_v))
 
 
 def checked_curve(curve: Curve, source: str, rows: ArrayLike | None = None) -> Curve:

@@ -125,6 +125,9 @@ def with_table(cell: Cell, table: OcvTable) -> Cell:
         is_at_an_end, shaped_v, PchipInterpolator(soc_pct, ocv_v)(inside_pct)
     )
 
+    if table.is_mean:
+        curve_v = curve_v + own_v - discharge_curve_v(replace(cell, hysteresis=None), knots_pct)
+
     place = np.interp(knots_pct, soc_pct, np.arange(len(soc_pct)))
     rise_v = np.diff(ocv_v).take(place.astype(int), mode="clip")
     between = np.sin(np.pi * (place % 1)) * rise_v * _GAP_DOUBT * np.where(is_at_an_end, 2, 1)

@@ -77,6 +77,7 @@ class Recipe:
     ocv: Path | None = None  # a table of the datasheet's
     curves: tuple[Path, ...] = ()  # and its discharge curves
     ocv_sigma_v: float | None = None  # of that table, if it is less sure than most
+    ocv_is_mean: bool = False  # of a charge and a discharge
 
     @property
     def paths(self) -> list[Path]:
@@ -103,7 +104,7 @@ class Recipe:
         from lookup_tables.datasheet.read import read_ocv
 
         table = read_ocv(self.ocv)
-        return replace(table, sigma_v=self.ocv_sigma_v or table.sigma_v)
+        return replace(table, sigma_v=self.ocv_sigma_v or table.sigma_v, is_mean=self.ocv_is_mean)
 
     def _named(self, cell: Cell) -> Cell:
         return replace(cell, name=self.name, credit=f"{self.credit} {cell.credit}".strip())
@@ -185,6 +186,7 @@ def read_recipe(path: StrPath) -> Recipe:
         path.parent / folder / top.text("ocv") if top.has("ocv") else None,
         tuple(path.parent / folder / name for name in top.texts("curves", [])),
         None if ocv_sigma_mv is None else ocv_sigma_mv / 1000,
+        top.boolean("ocv_is_mean", False),
     )
     top.refuse_the_rest()
     if not recipe.paths:
