@@ -27,7 +27,7 @@ from bms_core.sampling import Step
 INTERVAL_HOURS = ONE // 61  # The slow work is done once a minute. Range.
 INTERVAL_SOC = ONE // 50  # Or sooner, once this much has flowed. Range.
 SOC_DRIFT_PER_ROOT_DAY = 10 * MILLI  # Self-discharge, and drains that bypass the sensor. Tuned.
-SOC_DRIFT_PER_ROOT_CHARGE = 7 * MILLI  # A gain that is not the same at every current. Tuned.
+SOC_DRIFT_PER_ROOT_CHARGE = 14 * MILLI  # A gain that is not the same at every current. Tuned.
 SECOND_HOURS = ONE // 3600  # A load is taken to be steady for this long. Physical.
 
 

@@ -9,7 +9,7 @@ from bms_core.fixed import ONE, clamp, div, hot, mul, product
 from bms_core.sampling import Step
 from bms_core.tables import Settings
 
-FIRST_RATE = ONE // 2  # the mean load that is expected until one has been seen
+FIRST_RATE = 5 * ONE // 8  # the mean load that is expected until one has been seen
 IDLE_RATE = ONE // 256  # a smaller one is no load
 LONGEST_PAUSE_MS = 120_000  # a longer one is no part of the load
 LONGEST_MEAN_HOURS = 2 * ONE  # so that the mean follows a change of use

@@ -12,6 +12,7 @@ from bms_core.estimator import (
     SLOW_ERROR,
     SOC,
     UNKNOWN_SOC_SIGMA,
+    VOLTAGE_GAIN,
     clamp_states,
     compute_innovation,
     update_from_voltage,
@@ -103,6 +104,7 @@ def restart_after_jump(state: State, words: "Words") -> None:
     """Go back to the former SOC, or else keep the present one, or else seek a new one."""
     soc = state.kalman.mean[SOC]
     sigma = state.estimate.soc_sigma
+    set_prior(state.kalman, VOLTAGE_GAIN, 0, ONE_SIGMA)  # a false voltage may have taught it
     if _try_soc(state, words, state.saved_soc, SAVED_SOC_SIGMA + state.saved_sigma):
         state.saved_soc = -1
         _begin_tracking(state, 0)

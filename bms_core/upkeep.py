@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 RELAXATION_AS_RATE = ONE // 24  # How fast it renews BIAS on a flat curve. Tuned.
 WIDEST_NOISE = ONE // 16  # An SOC that is less sure is not known. Tuned.
+TOLD_SIGMA = ONE // 32  # An SOC that is surer was told or saved, and is counted from. Tuned.
 CHARGE_LEADS_HOURS = ONE  # A charging cell may look full this long before it is. Tuned.
 VOLTAGE_GAIN_LASTS_SOC = 60  # Or the same errors, met in each cycle, would pass for it. Tuned.
 
@@ -70,7 +71,7 @@ def close_interval(state: State, words: "Words") -> None:
             learning.new,
         )
         if state.estimate.allowed_slope < FLAT_SLOPE:
-            _bound_sigma(state.consistency, learning)
+            _bound_sigma(state.consistency, learning, state.estimate.soc_sigma)
         learning.new.noise += abs(interval.used_soc)  # the mean is about a minute old
         learning.new.noise += mul(CHARGE_LEADS_HOURS, clamp(-state.estimate.middle_rate, 0, ONE))
 
@@ -82,9 +83,11 @@ def close_interval(state: State, words: "Words") -> None:
 
 
 @hot
-def _bound_sigma(check: Consistency, learning: Learning) -> None:
+def _bound_sigma(check: Consistency, learning: Learning, soc_sigma: int) -> None:
     """On a flat curve, no filter is much surer than both the count and the voltage alone."""
-    counted = learning.latest.drift if learning.latest.noise else ONE
+    counted = learning.latest.drift
+    if not learning.latest.noise and soc_sigma > TOLD_SIGMA:
+        counted = ONE
     check.least_sigma = max(check.least_sigma, min(counted, learning.new.bias) >> 1)
 
 

@@ -17,7 +17,7 @@ LISTINGS = {
     "dmegc-inr18650-26": Listing("nmc", "discharges, pulses and drives, 25 °C", _ONE_TEMPERATURE),
     "hakadi-na-18650": Listing("sodium", "discharges, 22 °C", "quick response, cold"),
     "lg-hg2": Listing("nmc", "pulses and drives, -20 to 40 °C"),
-    "lg-m50": Listing("nmc", "discharges, 0 to 45 °C", "charging"),
+    "lg-m50": Listing("nmc", "discharges, 0 to 45 °C", "quick response, charging"),
     "lg-m50t": Listing("nmc", *_ONLY_THE_OCV),
     "lg-mj1": Listing("nmc", *_ONLY_THE_OCV),
     "lithiumwerks-apr18650m1b": Listing("lfp", *_ONLY_THE_OCV),

@@ -20,6 +20,7 @@ from lookup_tables.logs.unread import refuse_if_binary
 _MOST_BYTES = 20_000_000
 _STARTS_AS_A_NUMBER = re.compile(r"[-+−]?[.,]?\d|C/\d", re.I)
 _PLAIN_NUMBER = re.compile(r"[-+−]?[\d.,' ]*\d(e[-+]?\d+)?\s?%?", re.I)
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/]+0?[!?]?|#+)")
 Rows = list[list[str]]
 
 
@@ -58,6 +59,9 @@ def read_columns(path: Path) -> list[Column]:
     first = next((at for at, row in enumerate(rows) if _is_data(row)), None)
     if first is None:
         raise InputError(f"{path}: it has no row of two or more numbers.")
+    # A first row with a damaged number must not pass for the header.
+    while first and len(rows[first - 1]) > 1 and any(map(_PLAIN_NUMBER.fullmatch, rows[first - 1])):
+        first -= 1
     above = [row for row in rows[:first] if any(row)][-2:]
     numbered = [
         (number, row)
@@ -84,7 +88,8 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _is_a_note(row: list[str]) -> bool:
-    return row[0].startswith("#") or not any(_STARTS_AS_A_NUMBER.match(it) for it in row)
+    is_a_comment = row[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row[0])
+    return is_a_comment or not any(_STARTS_AS_A_NUMBER.match(it) for it in row)
 
 
 def _rows_of_text(path: Path, content: bytes) -> Rows:

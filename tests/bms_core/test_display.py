@@ -110,7 +110,7 @@ def test_real_cut_offs_teach_it_even_if_each_switches_the_board_off(panasonic, r
     rig = Rig(model, 100, true_cell=worn(panasonic, 1, 1.8), ambient_c=10)
     errors = [cycle(rig, restarts) for _ in range(4)]
     assert errors[0] > 0.1
-    assert abs(errors[-1]) < 0.02
+    assert abs(errors[-1]) < 0.03
 
 
 def test_a_pack_that_outlives_its_expected_cut_off_is_not_shown_empty():

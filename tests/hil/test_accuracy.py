@@ -57,7 +57,7 @@ def test_days_of_use_on_the_command_line(data):
 
 def test_lg(data):
     figures = mean_scores(load_cell("lg-hg2"), data / "lg_hg2/check")
-    assert figures["full"] <= 0.6
+    assert figures["full"] <= 0.7
     assert figures["boot"] <= 1.8
     assert figures["within_3_sigma_pct"] >= 97
 

@@ -144,6 +144,8 @@ def test_each_layout_gives_the_same_table(tmp_path, text):
         ("curves", PLAIN.replace("\n4.0,", "\n0.2,"), "at 1 A at 25 °C lies 200 mV above"),
         ("curves", PLAIN.replace("charge_ah", "charge_mah"), "row 2: .* Check the units"),
         ("curves", "0,4.1\n1,3.7\n1.5,3.5\n2,3.0", "current is not given"),
+        ("curves", PLAIN.replace("\n1.0,25,0.5", "\n#N/A,25,0.5"), "row 3: '#N/A' is no current"),
+        ("ocv", "soc_pct,ocv_v\n0,n/a\n20,3.5\n50,3.7\n100,4.2", "row 2: it has 'n/a'"),
         ("curves", "hello", "no row of two or more numbers"),
     ],
 )
