@@ -32,7 +32,7 @@ _FIRST_MAIN = b"# Written by bms flash.\nimport firmware\n\nfirmware.main()\n"  
 _MANIFEST = "cellgauge.files"  # lists what is ours; written first, so a cut-off flash is ours too
 _TRIAL = "from firmware.standalone.trial import try_the_configuration; try_the_configuration()"
 # Of free heap, on a 32-bit board: see docs/speed.md.
-_NEEDED_KB = {Engine.THUMB: 55, Engine.VIPER: 195, Engine.BYTECODE: 120, Engine.SOURCE: 300}
+_NEEDED_KB = {Engine.THUMB: 58, Engine.VIPER: 215, Engine.BYTECODE: 135, Engine.SOURCE: 300}
 _STANDING_ALONE_KB = 45
 # Any of these would hide our modules, or be hidden by them.
 _CLAIMED = (

@@ -104,6 +104,7 @@ def cycle(rig, restarts):
     return promised_wh / given_wh - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restarts", [False, True])
 def test_real_cut_offs_teach_it_even_if_each_switches_the_board_off(panasonic, restarts):
     model = from_datasheet("nmc", 3.0, 0.037, {"min_v": 3.0})

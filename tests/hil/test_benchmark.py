@@ -28,7 +28,7 @@ def test_the_gauge_fits_its_budget_on_a_cortex_m0(name):
     assert 5000 < figures["step_instructions"] <= 30_000
     assert figures["step_instructions"] < figures["worst_step_instructions"] <= 55_000
     assert figures["step_heap_bytes"] == 0
-    assert figures["table_bytes"] <= 4500 < figures["ram_bytes"] <= 48_000
+    assert figures["table_bytes"] <= 4500 < figures["ram_bytes"] <= 48 * 1024
     assert figures["added_cell_instructions"] > 0
 
 

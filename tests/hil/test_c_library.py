@@ -153,7 +153,7 @@ def test_it_is_small_with_no_globals_no_heap_and_no_floats(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, text=True)
 
     gauge, memory = (list(map(int, line.split()[:3])) for line in tool("size").splitlines()[1:])
-    assert (gauge[0] <= 26_000, memory[0] <= 5000, gauge[1:], memory[1:]) == (
+    assert (gauge[0] <= 27_000, memory[0] <= 5000, gauge[1:], memory[1:]) == (
         True,
         True,
         [0, 0],

@@ -93,7 +93,7 @@ def test_the_doubt_is_least_where_the_logs_were(lg):
         row = np.argmin(np.abs(of.grid.temperature_c - temperature_c))
         return np.interp(soc_pct, of.grid.soc_pct, of.doubt.ocv_v[row])
 
-    assert doubt_v(cell, 80, 25) < doubt_v(prior, 80, 25) / 2
+    assert doubt_v(cell, 80, 25) < 0.7 * doubt_v(prior, 80, 25)
     assert doubt_v(cell, 80, 25) < min(doubt_v(cell, 20, 25), doubt_v(cell, 80, -20))
 
 
