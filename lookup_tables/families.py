@@ -129,7 +129,9 @@ def _members(data: Path) -> list[_Member]:
         folder, family = data / "cells" / entry["cell"], KINDS[entry["chemistry"]].family
         if entry["may_ship"] != "yes" or not (folder / "ocv.csv").exists():
             continue
-        curve_v = np.interp(KNOTS_PCT, *np.loadtxt(folder / "ocv.csv", delimiter=",", skiprows=1).T)
+        curve_v = np.asarray(
+            np.interp(KNOTS_PCT, *np.loadtxt(folder / "ocv.csv", delimiter=",", skiprows=1).T)
+        )
         drop_v = _drop_v(folder, entry, curve_v)
         if family == "phosphate":  # these tables lie between the two branches
             curve_v += discharge_curve_v(phosphate) - middle_v

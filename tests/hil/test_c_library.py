@@ -99,6 +99,7 @@ def test_extreme_inputs_give_identical_rows_under_the_sanitisers(player):
             assert (answers, size_bytes <= 2800) == (list(asked), True)
 
 
+@pytest.mark.slow
 def test_any_32_bit_reading_is_safe(player, panasonic):
     rows = np.random.default_rng(0).choice([-(2**31), 2**31 - 1, 0, 1000, 3700], (500, 8))
     gauge = Gauge(make_image(panasonic))

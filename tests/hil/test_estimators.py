@@ -154,6 +154,7 @@ int estimator_step(int dt_ms, int current_ma, int voltage_mv, int temperature_dc
     ],
     ids=lambda value: value[-24:],
 )
+@pytest.mark.slow
 def test_a_broken_estimator_fails_its_case_and_the_campaign_goes_on(
     short, tmp_path, name, source, said
 ):

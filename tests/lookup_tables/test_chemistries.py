@@ -76,6 +76,7 @@ def test_each_shipped_cell_is_listed_as_what_it_is():
             assert kinds[0].family == kinds[1].family, name
 
 
+@pytest.mark.slow
 def test_bms_cells():
     listed = bms("cells").stdout
     assert all(f"| {name} " in listed for name in (*CHEMISTRIES, *shipped_cells()))
