@@ -1,14 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS := micropython-rp2-stubs==1.29.*
-SAFETY_TESTS := tests/hil/cycler/test_safety.py
-PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --ignore $(SAFETY_TESTS)
+STATION_TESTS := tests/hil/cycler/test_safety.py
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --ignore $(STATION_TESTS)
 
 # The tests start `bms` hundreds of times, and already keep every core busy.
 unexport PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-long lint
+.PHONY: demo test test-long mutation lint
 
 demo: .venv/.installed
 	$(BIN)/bms demo
@@ -18,8 +18,12 @@ test: .venv/.installed-test
 
 test-long: .venv/.installed-test
 	$(PYTEST) -m slow
-	$(BIN)/coverage run -m pytest -q $(SAFETY_TESTS)
+	$(BIN)/coverage run -m pytest -q $(STATION_TESTS)
+	$(BIN)/coverage run --append -m pytest -q -m safety tests/bms_core tests/firmware
 	$(BIN)/coverage report
+
+mutation: .venv/.installed-mutation
+	$(BIN)/python tests/mutation/run.py
 
 lint: .venv/.installed-lint .typings
 	$(BIN)/ruff check .

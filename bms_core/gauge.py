@@ -33,7 +33,8 @@ class Gauge:
     """Estimates one pack. Every name in OUTPUTS and LATER_OUTPUTS is an attribute.
 
     `image` is what `bms tables` writes. To follow each cell of a series pack, give
-    `measured_cells` and fill in `cell_mv` before each step.
+    `measured_cells` and fill in `cell_mv` before each step. For a pack of any length, call
+    `set_cell_extremes` instead.
     """
 
     def __init__(self, image: bytes, soc_mpct: int = -1, measured_cells: int = 0) -> None:
@@ -82,6 +83,20 @@ class Gauge:
             state.cruise = self._state.cruise
         self._state = state
         self._ask(BEGIN, max(soc_mpct, -1), self.cell_mv)
+
+    def set_cell_extremes(self, lowest_mv: int, highest_mv: int) -> None:
+        """Give the lowest and the highest cell's voltage, before each step."""
+        state = self._state
+        state.extremes.lowest_mv = lowest_mv
+        state.extremes.highest_mv = highest_mv
+        state.extremes.has_voltages = 1
+
+    def set_temperature_extremes(self, coldest_dc: int, hottest_dc: int) -> None:
+        """Give the coldest and the hottest sensor's reading, before each step."""
+        state = self._state
+        state.extremes.coldest_dc = coldest_dc
+        state.extremes.hottest_dc = hottest_dc
+        state.extremes.has_temperatures = 1
 
     def step(
         self,
@@ -141,6 +156,10 @@ class Gauge:
         return self._ask(TOTAL_KWH, CHARGED, self.cell_mv), self._ask(
             TOTAL_KWH, DISCHARGED, self.cell_mv
         )
+
+    def is_sample_sound(self) -> bool:
+        """Whether every reading of the last step could be true. SENSOR_FAULT lasts 3 s longer."""
+        return not self._state.sample.is_faulty
 
     def is_saved_soc_stale(self) -> bool:
         """Whether the first voltage showed that the pack was charged or used while we were off."""

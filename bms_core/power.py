@@ -13,6 +13,8 @@ from bms_core.tables import Settings
 
 PULSES_PER_HOUR = 360
 TAPER_MC = 4096  # A limit fades out over the last 4 °C. Tuned.
+REOPENS_MC = 2000  # A limit that has faded out stays 0 until so far inside. Above any noise.
+LONGEST_STALE_MS = 5000  # For which the limits outlast a broken sensor, or an outlier. Tuned.
 RESISTANCE_MARGIN = ONE // 4  # With half its doubt added, so that a limit errs low. Tuned.
 
 
@@ -22,7 +24,11 @@ class Power:
         self.discharge_volts = 0  # at the end of that pulse
         self.charge_quarter_rate = 0
         self.charge_volts = 0
-        self.stale_ms = 0
+        self.discharge_margin_mc = TAPER_MC  # to the nearer limit of temperature; 0 while closed
+        self.charge_margin_mc = TAPER_MC
+        self.is_due = 0  # the filter has taken a step since they were worked out
+        self.faulty_ms = 0  # since the last sound sample
+        self.outlier_ms = 0
 
 
 @hot
@@ -42,8 +48,32 @@ def _largest_rate(
 
 
 @hot
+def _with_hysteresis(margin_mc: int, last_mc: int) -> int:
+    return clamp(margin_mc, 0, TAPER_MC) if last_mc or margin_mc >= REOPENS_MC else 0
+
+
+@hot
 def _faded(rate: int, margin_mc: int) -> int:
-    return rate if margin_mc >= TAPER_MC else (rate >> 12) * max(margin_mc, 0)
+    return rate if margin_mc == TAPER_MC else (rate >> 12) * margin_mc
+
+
+@hot
+def age_limits(power: Power, is_faulty: int, dt_ms: int) -> int:
+    """Call it for each sample. Returns 1 if the sensors have failed for too long."""
+    power.faulty_ms = min(power.faulty_ms + dt_ms, LONGEST_STALE_MS) * is_faulty
+    if power.faulty_ms < LONGEST_STALE_MS:
+        return 0
+    power.is_due = 0
+    power.discharge_quarter_rate = 0
+    power.charge_quarter_rate = 0
+    return 1
+
+
+@hot
+def ask_for_limits(power: Power, is_outlier: int, dt_ms: int) -> None:
+    """Call it for each step of the filter. A voltage that stays an outlier is believed."""
+    power.outlier_ms = min(power.outlier_ms + dt_ms, LONGEST_STALE_MS) * is_outlier
+    power.is_due = 1 if not is_outlier or power.outlier_ms == LONGEST_STALE_MS else 0
 
 
 @hot
@@ -56,6 +86,7 @@ def limit_power(
     step: Step,
     settings: Settings,
 ) -> None:
+    power.is_due = 0
     # Starting from the measured voltage cancels the error of the OCV, and of the SOC.
     quick_volts = step.volts + estimate.r0_drop + mul(estimate.fast_drop, settings.fast_pulse_share)
     # A pair that saturates recovers by less than this, so it counts only where it does harm.
@@ -67,7 +98,7 @@ def limit_power(
     )
     pairs = min(pairs + product(circuit.r_slow, settings.slow_pulse_share), 4 * ONE)
     pairs += estimate.steepest_slope // PULSES_PER_HOUR
-    cool_mc = settings.max_mc - sample.temperature_mc
+    cool_mc = settings.max_mc - sample.hottest_mc
 
     free_volts = quick_volts + min(recovery, 0)  # after 10 s of rest
     headroom = clamp(
@@ -76,10 +107,10 @@ def limit_power(
         4 * ONE,
     )
     linear = min(circuit.r0, 8 * ONE) + pairs
-    ceiling = _faded(
-        discharge_limit(settings),
-        min(cool_mc, sample.temperature_mc - settings.min_mc + TAPER_MC),
+    power.discharge_margin_mc = _with_hysteresis(
+        min(cool_mc, sample.coldest_mc - settings.min_mc + TAPER_MC), power.discharge_margin_mc
     )
+    ceiling = _faded(discharge_limit(settings), power.discharge_margin_mc)
     power.discharge_quarter_rate = _largest_rate(circuit, settings, headroom, linear, ceiling)
     drop = product(linear, power.discharge_quarter_rate) << 2
     power.discharge_volts = clamp(free_volts - drop, settings.min_volts, settings.max_volts)
@@ -89,9 +120,10 @@ def limit_power(
     highest_volts = settings.max_volts - (estimate.noise >> 2)
     headroom = clamp(highest_volts - free_volts - sample.highest_volts + sample.volts, 0, 4 * ONE)
     linear = min(circuit.r0_charge, 8 * ONE) + pairs
-    ceiling = _faded(
-        charge_limit(settings), min(cool_mc, sample.temperature_mc - settings.min_charge_mc)
+    power.charge_margin_mc = _with_hysteresis(
+        min(cool_mc, sample.coldest_mc - settings.min_charge_mc), power.charge_margin_mc
     )
+    ceiling = _faded(charge_limit(settings), power.charge_margin_mc)
     power.charge_quarter_rate = _largest_rate(circuit, settings, headroom, linear, ceiling)
     rise = product(linear, power.charge_quarter_rate) << 2
     power.charge_volts = clamp(free_volts + rise, settings.min_volts, settings.max_volts)

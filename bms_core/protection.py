@@ -1,7 +1,7 @@
 """Protection flags. Each rises once its limit has been passed for a while, and falls once the
 reading has been well inside it for a while."""
 
-from bms_core.fixed import MILLI, ONE, hot
+from bms_core.fixed import LARGEST, MILLI, ONE, hot
 from bms_core.sampling import Sample
 from bms_core.tables import Settings
 
@@ -14,6 +14,9 @@ UNDER_TEMPERATURE = 32
 COLD_CHARGE = 64
 SENSOR_FAULT = 128
 OUTLIER = 256  # a sample was set aside; the gauge raises this one, for that step alone
+
+NO_DISCHARGE = UNDER_VOLTAGE | OVER_TEMPERATURE | UNDER_TEMPERATURE
+NO_CHARGE = OVER_VOLTAGE | OVER_TEMPERATURE | UNDER_TEMPERATURE | COLD_CHARGE
 
 LIMITS = 8
 VOLTAGE_TOLERANCE = 50 * MILLI  # a charger that holds the limit itself must not trip it
@@ -29,6 +32,10 @@ class Protection:
         self.flags = 0
         self.pending = 0  # the flags whose timers run
         self.timer_ms = [0] * LIMITS
+        # These stand while the cells cannot be read, so that a failure neither clears a flag
+        # nor restarts its timer.
+        self.lowest_volts = LARGEST
+        self.highest_volts = 0
 
 
 @hot
@@ -43,40 +50,43 @@ def charge_limit(settings: Settings) -> int:
 
 
 @hot
-def _exceeded_limits(sample: Sample, settings: Settings, flags: int) -> int:
+def _exceeded_limits(protection: Protection, sample: Sample, settings: Settings) -> int:
     """The limits that this sample is past. Those that are flagged count as tighter."""
+    flags = protection.flags
     passed = SENSOR_FAULT if sample.is_faulty else 0
-    if sample.has_volts:
-        slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & OVER_VOLTAGE else 0)
-        if sample.highest_volts > settings.max_volts + slack:
-            passed |= OVER_VOLTAGE
-        slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & UNDER_VOLTAGE else 0)
-        if sample.lowest_volts < settings.min_volts - slack:
-            passed |= UNDER_VOLTAGE
-    else:
-        passed |= flags & (OVER_VOLTAGE | UNDER_VOLTAGE)
+    slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & OVER_VOLTAGE else 0)
+    if protection.highest_volts > settings.max_volts + slack:
+        passed |= OVER_VOLTAGE
+    slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & UNDER_VOLTAGE else 0)
+    if protection.lowest_volts < settings.min_volts - slack:
+        passed |= UNDER_VOLTAGE
     sixteenths = 15 if flags & OVER_DISCHARGE_CURRENT else 17
     if sample.quarter_rate > (discharge_limit(settings) >> 4) * sixteenths:
         passed |= OVER_DISCHARGE_CURRENT
     sixteenths = 15 if flags & OVER_CHARGE_CURRENT else 17
     if -sample.quarter_rate > (charge_limit(settings) >> 4) * sixteenths:
         passed |= OVER_CHARGE_CURRENT
-    if sample.temperature_mc > settings.max_mc - (
-        TEMPERATURE_HYSTERESIS_MC if flags & OVER_TEMPERATURE else 0
-    ):
+    slack = TEMPERATURE_HYSTERESIS_MC if flags & OVER_TEMPERATURE else 0
+    if sample.hottest_mc > settings.max_mc - slack:
         passed |= OVER_TEMPERATURE
     slack = TEMPERATURE_HYSTERESIS_MC if flags & UNDER_TEMPERATURE else 0
-    if sample.temperature_mc < settings.min_mc + slack:
+    if sample.coldest_mc < settings.min_mc + slack:
         passed |= UNDER_TEMPERATURE
     slack = TEMPERATURE_HYSTERESIS_MC if flags & COLD_CHARGE else 0
-    if sample.temperature_mc < settings.min_charge_mc + slack and sample.rate < -CHARGING_RATE:
+    if sample.coldest_mc < settings.min_charge_mc + slack and sample.rate < -CHARGING_RATE:
         passed |= COLD_CHARGE
     return passed
 
 
 @hot
 def update_flags(protection: Protection, sample: Sample, settings: Settings, dt_ms: int) -> None:
-    passed = _exceeded_limits(sample, settings, protection.flags)
+    if sample.has_cell_volts:
+        protection.lowest_volts = sample.lowest_volts
+        protection.highest_volts = sample.highest_volts
+    elif sample.has_volts:  # some cell is at least as far out as the mean
+        protection.lowest_volts = min(protection.lowest_volts, sample.volts)
+        protection.highest_volts = max(protection.highest_volts, sample.volts)
+    passed = _exceeded_limits(protection, sample, settings)
     protection.flags |= passed & SENSOR_FAULT  # at once, since the sample was not used
     differing = passed ^ protection.flags
     if differing | protection.pending:

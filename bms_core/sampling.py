@@ -1,8 +1,6 @@
-"""From raw readings to the filter's steps.
+"""From samples to the filter's steps, each of about a second.
 
-A reading that cannot be true is a sensor fault. The last good temperature stands in for it, and so
-does the last good current, for 2 s. A bad voltage skips the update. Good readings are put
-in one cell's units and averaged:  step = sum(reading * dt) / sum(dt),  over about a second.
+step = sum(sample * dt) / sum(dt)
 """
 
 from bms_core.fixed import (
@@ -15,7 +13,6 @@ from bms_core.fixed import (
     mul,
     product,
     relaxed,
-    shifted,
     sqrt,
 )
 from bms_core.tables import Settings
@@ -26,10 +23,7 @@ LONGEST_STEP_MS = 86_400_000  # A day, so that hours stay within Q24. Range.
 LONGEST_FINE_MS = 400_000  # Whose Q32 hours still fit. Range.
 HOURS_PER_MS = 78_187_494  # Q48, so that mul() by it turns ms into Q24 hours. Physical.
 FASTEST_MM_S = 200_000  # 720 km/h. Range.
-COLDEST_DC = -600  # Beyond these, a usual thermistor is open or shorted. Physical.
-HOTTEST_DC = 1250  # Physical.
 MEANS = 4  # Current, volts, temperature and speed. Range.
-LARGEST_LEAP_MC = 15_000  # Of the temperature, between two readings. Physical.
 SMALLEST_SPIKE_VOLTS = 20 * MILLI  # A drop this large could not go unseen. Tuned.
 
 
@@ -43,6 +37,18 @@ class Reading:
         self.temperature_dc = 0
         self.speed_mm_s = 0
         self.current_ua = 0
+
+
+class Extremes:
+    """The arguments of Gauge.set_cell_extremes and Gauge.set_temperature_extremes."""
+
+    def __init__(self) -> None:
+        self.lowest_mv = 0
+        self.highest_mv = 0
+        self.coldest_dc = 0
+        self.hottest_dc = 0
+        self.has_voltages = 0
+        self.has_temperatures = 0
 
 
 class Sample:
@@ -59,6 +65,9 @@ class Sample:
         self.is_faulty = 0
         self.lowest_volts = 0  # of any one cell
         self.highest_volts = 0
+        self.has_cell_volts = 0  # or else those two are the mean cell's, or are old
+        self.coldest_mc = 25_000
+        self.hottest_mc = 25_000
         self.rate_age_ms = 0  # since the last good one
         self.temperature_age_ms = LONGEST_STEP_MS
 
@@ -97,56 +106,6 @@ class Step:
 @hot
 def rate_of(quarter_rate: int) -> int:
     return clamp(quarter_rate, -(LARGEST >> 2), LARGEST >> 2) << 2
-
-
-@hot
-def is_possible(settings: Settings, volts: int) -> int:
-    return 1 if volts > settings.min_volts >> 1 and volts < settings.max_volts + ONE else 0
-
-
-@hot
-def validate_reading(sample: Sample, settings: Settings, raw: Reading, dt_ms: int) -> None:
-    sample.is_faulty = 0
-    sample.speed_mm_s = abs(clamp(raw.speed_mm_s, -FASTEST_MM_S, FASTEST_MM_S))
-    if abs(raw.current_ma) >> 7 < settings.capacity_mah and abs(raw.current_ua) < 1000:
-        current = shifted(raw.current_ma, settings.current_shift - 2)
-        if raw.current_ua:
-            current += shifted(raw.current_ua, settings.current_shift - 2) // 1000
-        sample.quarter_rate = clamp(mul(current, settings.rate_per_ma), -LARGEST, LARGEST)
-        sample.rate_age_ms = 0
-    else:
-        sample.is_faulty = 1
-        sample.rate_age_ms = min(sample.rate_age_ms + dt_ms, LONGEST_STEP_MS)
-        if sample.rate_age_ms > LONGEST_MEAN_MS:
-            sample.quarter_rate = 0
-    sample.rate = rate_of(sample.quarter_rate)
-    raw.current_ua = 0
-
-    volts = mul(
-        clamp(raw.voltage_mv, 0, 8000 * settings.series) << settings.voltage_shift,
-        settings.volts_per_mv,
-    )
-    sample.raw_volts = volts
-    sample.has_volts = is_possible(settings, volts)
-    if sample.has_volts:
-        sample.volts = volts
-        sample.lowest_volts = volts
-        sample.highest_volts = volts
-    else:
-        sample.is_faulty = 1
-
-    # No cell warms by more than a degree a second, which is one m°C each ms.
-    age_ms = min(sample.temperature_age_ms + dt_ms, LONGEST_STEP_MS)
-    dc = clamp(raw.temperature_dc, COLDEST_DC, HOTTEST_DC)
-    if (
-        dc == raw.temperature_dc
-        and abs(100 * dc - sample.temperature_mc) < LARGEST_LEAP_MC + age_ms
-    ):
-        sample.temperature_mc = 100 * dc
-        sample.temperature_age_ms = 0
-    else:
-        sample.temperature_age_ms = age_ms
-        sample.is_faulty = 1
 
 
 @hot

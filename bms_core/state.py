@@ -22,7 +22,7 @@ from bms_core.model import Circuit
 from bms_core.power import Power
 from bms_core.protection import Protection
 from bms_core.runtime import MeanLoad
-from bms_core.sampling import Reading, Sample, Step
+from bms_core.sampling import Extremes, Reading, Sample, Step
 from bms_core.settling import Settling
 from bms_core.tables import Settings
 from bms_core.travel import Travel
@@ -49,6 +49,7 @@ class State:
         self.flowed = 0  # the SOC that has moved since that one was set aside
         self.is_contradicted = 0  # the first voltage did not suit the saved SOC
         self.reading = Reading()
+        self.extremes = Extremes()
         self.settings = settings
         self.sample = Sample()
         self.step = Step()

@@ -3,10 +3,11 @@
 validate the sample, and update the protection flags      at every call
 predict -> innovation -> outlier gate -> update -> clamp  about once a second
 the count's errors -> mismatch -> capacity and offset     about once a minute
-cells -> full and empty -> the outlook -> power           after each step of the filter
+cells -> full and empty -> the outlook -> power limits    after each step of the filter
 """
 
-from bms_core.cells import balance, update_cells, validate_cells
+from bms_core.balancing import choose_bleeding, count_bled_charge
+from bms_core.cells import find_weakest, update_cells, validate_cells
 from bms_core.consistency import JUMP_PATIENCE_MS, gate_outlier, soc_miss, widen_if_contradicted
 from bms_core.counting import INTERVAL_HOURS, INTERVAL_SOC, add_to_interval
 from bms_core.cutoff import derating_of
@@ -21,38 +22,24 @@ from bms_core.estimator import (
     update_from_voltage,
 )
 from bms_core.fixed import ONE, TYPE_CHECKING, clamp, hot, mul
+from bms_core.guard import report_flags, update_power_limits
 from bms_core.health import LOWEST_TEACHING_SOC, learn_resistance
 from bms_core.known_soc import follow_voltage
 from bms_core.learning import capacity_of
 from bms_core.lifetime import add_to_totals
-from bms_core.mismatch import MISMATCH, check_voltage
+from bms_core.mismatch import check_voltage
 from bms_core.outlook import begin_outlook, update_outlook
 from bms_core.outputs import (
-    CHARGE_LIMIT_MA,
-    CHARGE_LIMIT_MW,
-    DISCHARGE_LIMIT_MA,
-    DISCHARGE_LIMIT_MW,
-    FLAGS,
     SOC_MPCT,
     report_capacity,
     report_cells,
     report_charge,
     report_health,
-    report_power,
     report_totals,
 )
-from bms_core.power import limit_power
+from bms_core.power import ask_for_limits
 from bms_core.prediction import predict
-from bms_core.protection import (
-    COLD_CHARGE,
-    OUTLIER,
-    OVER_TEMPERATURE,
-    OVER_VOLTAGE,
-    SENSOR_FAULT,
-    UNDER_TEMPERATURE,
-    UNDER_VOLTAGE,
-    update_flags,
-)
+from bms_core.protection import update_flags
 from bms_core.sampling import (
     LONGEST_MEAN_MS,
     LONGEST_STEP_MS,
@@ -60,21 +47,17 @@ from bms_core.sampling import (
     finish_step,
     reject_spike,
     set_length,
-    validate_reading,
 )
 from bms_core.settling import NO_RATE, drive_off, settle
 from bms_core.start import age_former_soc, restart_after_jump, start_filter
 from bms_core.state import State
 from bms_core.travel import expect_reach, sure_offset
 from bms_core.upkeep import close_interval
+from bms_core.validation import validate_reading, validate_temperature_extremes
 
 if TYPE_CHECKING:
     from bms_core.tables import Ints, Words
 
-NO_DISCHARGE = UNDER_VOLTAGE | OVER_TEMPERATURE | UNDER_TEMPERATURE
-NO_CHARGE = OVER_VOLTAGE | OVER_TEMPERATURE | UNDER_TEMPERATURE | COLD_CHARGE
-NO_BALANCING = UNDER_VOLTAGE | OVER_TEMPERATURE | SENSOR_FAULT
-LONGEST_STALE_MS = 5000  # For which the power limits outlast a broken sensor. Tuned.
 HEAVY_TAILS = 8 * ONE // 7  # Real errors pass 3 sigma more often than a Gaussian's do. Tuned.
 DERATED_SPARE = ONE // 12  # A load that sheds its peaks goes on so much past a dip. Tuned.
 
@@ -89,19 +72,21 @@ def take_a_sample(state: State, out: "Ints", words: "Words", cell_mv: "Ints") ->
         _run_filter(state, words, pending_ms)
         _update_outputs(state, out, words)
     validate_reading(state.sample, state.settings, state.reading, dt_ms)
-    if state.cells.count:
-        validate_cells(state.cells, state.sample, state.settings, cell_mv)
+    validate_temperature_extremes(state.sample, state.extremes)
+    if state.cells.count | state.extremes.has_voltages:
+        validate_cells(state.cells, state.sample, state.settings, state.extremes, cell_mv)
     update_flags(state.protection, state.sample, state.settings, dt_ms)
     check_voltage(state.mismatch, state.sample, state.settings, dt_ms)
     if state.has_begun:
-        dt_ms = accumulate_sample(state.step, state.sample, dt_ms)
-        if dt_ms:
-            _run_filter(state, words, dt_ms)
+        step_ms = accumulate_sample(state.step, state.sample, dt_ms)
+        if step_ms:
+            _run_filter(state, words, step_ms)
             _update_outputs(state, out, words)
     elif state.sample.has_volts:
         _take_first_voltage(state, words, dt_ms)
         _update_outputs(state, out, words)
-    _raise_flags(state, out)
+    update_power_limits(state, out, dt_ms)
+    report_flags(state, out)
     return out[SOC_MPCT]
 
 
@@ -170,22 +155,8 @@ def _run_filter(state: State, words: "Words", dt_ms: int) -> None:
 
 @hot
 def _update_outputs(state: State, out: "Ints", words: "Words") -> None:
-    cells = state.cells
-    if cells.count:
-        if cells.has_volts:
-            update_cells(
-                cells,
-                state.estimate,
-                state.kalman,
-                state.circuit,
-                state.settings,
-                words,
-                state.step.dt_ms,
-            )
-        balance(
-            cells, state.kalman, state.step, state.settings, 0 if out[FLAGS] & NO_BALANCING else 1
-        )
-        report_cells(out, cells, state.kalman)
+    if state.cells.followed:
+        _follow_the_cells(state, out, words)
     _update_charge(state, out, words)
     capacity = capacity_of(state.learning)
     update_outlook(state, out, words, capacity)
@@ -196,7 +167,24 @@ def _update_outputs(state: State, out: "Ints", words: "Words") -> None:
     report_health(out, estimate, state.learning, state.settings)
     if add_to_totals(state.lifetime, estimate.used_soc, state.step.volts, capacity, state.settings):
         report_totals(out, state.lifetime, state.settings)
-    _update_power_limits(state, out)
+    ask_for_limits(state.power, state.consistency.is_outlier, state.step.dt_ms)
+
+
+@hot
+def _follow_the_cells(state: State, out: "Ints", words: "Words") -> None:
+    cells = state.cells
+    step = state.step
+    if state.sample.has_cell_volts:
+        update_cells(
+            cells, state.estimate, state.kalman, state.circuit, state.settings, words, step.dt_ms
+        )
+    count_bled_charge(cells, step, state.settings)
+    find_weakest(cells)
+    if cells.count:
+        soc = state.kalman.mean[SOC]
+        overpotential = min(state.estimate.overpotential, ONE)
+        choose_bleeding(cells, state.protection.flags, soc, step.rate, overpotential)
+        report_cells(out, cells, state.kalman)
 
 
 @hot
@@ -222,39 +210,3 @@ def _update_charge(state: State, out: "Ints", words: "Words") -> None:
         close_interval(state, words)
         report_capacity(out, state.learning)
     state.reserve.soc = clamp(kalman.mean[SOC] + lead, 0, ONE)
-
-
-@hot
-def _update_power_limits(state: State, out: "Ints") -> None:
-    """The limits outlast one bad sample, but not a sensor that stays broken."""
-    power = state.power
-    if state.step.has_volts and not state.sample.is_faulty and not state.consistency.is_outlier:
-        limit_power(
-            power,
-            state.estimate,
-            state.kalman,
-            state.circuit,
-            state.sample,
-            state.step,
-            state.settings,
-        )
-        power.stale_ms = 0
-    elif power.stale_ms < LONGEST_STALE_MS:
-        power.stale_ms += state.step.dt_ms
-    else:
-        power.discharge_quarter_rate = 0
-        power.charge_quarter_rate = 0
-    report_power(out, power, state.settings)
-
-
-@hot
-def _raise_flags(state: State, out: "Ints") -> None:
-    flags = state.protection.flags
-    flags |= MISMATCH * state.mismatch.is_raised
-    out[FLAGS] = flags | (OUTLIER if state.consistency.is_outlier | state.step.spike else 0)
-    if flags & NO_DISCHARGE:
-        out[DISCHARGE_LIMIT_MA] = 0
-        out[DISCHARGE_LIMIT_MW] = 0
-    if flags & NO_CHARGE:
-        out[CHARGE_LIMIT_MA] = 0
-        out[CHARGE_LIMIT_MW] = 0

@@ -20,6 +20,7 @@ WHOLE_MEMORY = 11
 SET_SOC = 12
 FORGET = 13
 HEALTH = 14
+EXTREME_SAMPLES = 15
 REVISION = ", protocol 1.1"
 REPLY = 0x80
 TELEMETRY = 0xC0  # comes unasked, for a while after a WATCH
@@ -31,6 +32,7 @@ LONGEST_REQUEST = 200  # whole frames, before stuffing
 LONGEST_RESTORE = 422  # with a whole memory
 LONGEST_REPLY = 680
 READINGS = 6  # in each sample, before any cell voltages
+EXTREMES = 4  # after those, in EXTREME_SAMPLES: the lowest and highest mV, and the same of dC
 TICKS_MASK = (1 << 30) - 1  # a sample's time wraps, as a board's own clock does
 
 FLAG = 0x7E
@@ -39,12 +41,12 @@ FLIP = 0x20
 LAST_CONTROL = 0x13  # 1 to here would drive the REPL, or be changed by a terminal
 
 
-def most_samples(measured_cells: int, later_outputs: int = 0) -> int:
+def most_samples(measured_cells: int, later_outputs: int = 0, extremes: int = 0) -> int:
     """How many samples one request may hold, so that both it and its reply fit."""
     request_ints = (LONGEST_REQUEST - HEADER_BYTES - CRC_BYTES) // 4
     reply_ints = (LONGEST_REPLY - HEADER_BYTES - CRC_BYTES) // 4
     outputs = len(OUTPUTS) + measured_cells + later_outputs
-    return min(request_ints // (READINGS + measured_cells), reply_ints // outputs)
+    return min(request_ints // (READINGS + measured_cells + extremes), reply_ints // outputs)
 
 
 class Codec:

@@ -4,6 +4,8 @@ from array import array
 
 from bms_core import LATER_OUTPUTS, MEMORY_INTS, OUTPUTS, SHORT_MEMORY_INTS, Gauge
 from firmware.protocol import (
+    EXTREME_SAMPLES,
+    EXTREMES,
     FORGET,
     HEALTH,
     HELLO,
@@ -32,6 +34,7 @@ from firmware.protocol import (
 from firmware.version import VERSION
 
 LATER = len(LATER_OUTPUTS)
+SAMPLE_KINDS = SAMPLES, WHOLE_SAMPLES, EXTREME_SAMPLES
 
 
 class Server:
@@ -57,7 +60,7 @@ class Server:
         length = codec.take(byte)
         if length < 0 or codec.kind() >= REPLY:  # a line that echoes must not start a dialogue
             return 0
-        is_sample = codec.kind() == SAMPLES or codec.kind() == WHOLE_SAMPLES
+        is_sample = codec.kind() in SAMPLE_KINDS
         # A host repeats a request whose reply was lost, and a sample must not count twice.
         if not is_sample or codec.sequence() != self._last_sample:
             self._last_sample = codec.sequence() if is_sample else -1
@@ -107,17 +110,20 @@ class Server:
         """Act on a request, whose payload is in the codec. Returns the length of the answer."""
         if kind == WATCH or kind == RIDES:  # noqa: SIM109
             return self.refuse("it has no sensors")
+        extremes = 0
+        if self.revision and kind == EXTREME_SAMPLES:
+            kind, extremes = WHOLE_SAMPLES, EXTREMES
         is_whole = self.revision and WHOLE_SAMPLES <= kind <= WHOLE_MEMORY
         if is_whole:
             kind += SAMPLES - WHOLE_SAMPLES
         if not self._is_started and SAMPLES <= kind <= RESTORE:
             return self.refuse("it has been reset")
         cells = self.gauge.measured_cells
-        sample_bytes = 4 * (READINGS + cells)
+        sample_bytes = 4 * (READINGS + cells + extremes)
         samples = 0 if length % sample_bytes else length // sample_bytes
         later = LATER if is_whole else 0
-        if kind == SAMPLES and 0 < samples <= most_samples(cells, later):
-            length = self._step(samples, later)
+        if kind == SAMPLES and 0 < samples <= most_samples(cells, later, extremes):
+            length = self._step(samples, later, extremes)
         elif kind == MEMORY:
             count = MEMORY_INTS if is_whole else SHORT_MEMORY_INTS
             length = self.codec.put_bytes(bytes(self.gauge.memory())[: 4 * count])
@@ -150,14 +156,18 @@ class Server:
         self._is_started = True
         return True
 
-    def _step(self, samples: int, later: int) -> int:
+    def _step(self, samples: int, later: int, extremes: int) -> int:
         gauge = self.gauge
         ints = self._ints
         codec = self.codec
         cells = gauge.measured_cells
         width = len(OUTPUTS) + cells
         for sample in range(samples):
-            first = sample * (READINGS + cells)
+            first = sample * (READINGS + cells + extremes)
+            if extremes:
+                get_ints(codec.incoming, first + READINGS + cells, extremes, ints)
+                gauge.set_cell_extremes(ints[0], ints[1])
+                gauge.set_temperature_extremes(ints[2], ints[3])
             get_ints(codec.incoming, first, READINGS, ints)
             get_ints(codec.incoming, first + READINGS, cells, gauge.cell_mv)
             ticks_ms = ints[0] & TICKS_MASK

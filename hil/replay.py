@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bms_core import Gauge
-from hil.cell_flags import with_cell_flags
 from hil.lowering import fast_core
 from hil.samples import samples_of, soc_mpct
 from hil.stepping import LATER, OnRows, Rows, play_rows
@@ -21,8 +20,8 @@ class Replayer:
     """One gauge, for one log after another."""
 
     def __init__(self, cell: Cell, pack: Pack | None = None) -> None:
-        self._pack, self._image = pack, make_image(cell, pack)
-        self.gauge: Gauge = fast_core().Gauge(self._image)
+        self._pack = pack
+        self.gauge: Gauge = fast_core().Gauge(make_image(cell, pack))
 
     def play(
         self,
@@ -34,8 +33,7 @@ class Replayer:
         """With `carry`, the gauge keeps the health and consumption that earlier logs taught it."""
         samples = samples_of(log, self._pack)
         self.start(soc_pct, samples.measured_cells, carry)
-        trace = Trace.of_whole_rows(log, self.send_whole(samples.rows, on_rows))
-        return with_cell_flags(trace, samples, self._image)
+        return Trace.of_whole_rows(log, self.send_whole(samples.rows, on_rows, samples.extremes))
 
     def start(self, soc_pct: float | None, measured_cells: int, carry: bool = False) -> None:
         self.gauge.reset(soc_mpct(soc_pct), measured_cells, carry)
@@ -44,9 +42,11 @@ class Replayer:
         """Returns the outputs for rows of `Samples`."""
         return self.send_whole(rows, on_rows)[:, :-LATER]
 
-    def send_whole(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
+    def send_whole(
+        self, rows: Rows, on_rows: OnRows = lambda _: None, extremes: Rows | None = None
+    ) -> NDArray[np.int32]:
         """The same, with LATER_OUTPUTS at the end of each."""
-        return play_rows(self.gauge, rows, on_rows)
+        return play_rows(self.gauge, rows, on_rows, extremes)
 
 
 def replay(cell: Cell, log: Log, pack: Pack | None = None, soc_pct: float | None = None) -> Trace:

@@ -1,5 +1,6 @@
 """Fetching the rides that a stand-alone board has logged, while it goes on protecting."""
 
+import re
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -71,21 +72,36 @@ def rides_in(content: bytes) -> list[Ride]:
 
 
 def save_ride(ride: Ride, folder: StrPath) -> tuple[Path, bool]:
-    """Returns its file, and whether that has new rows. No row of an earlier download is lost."""
-    text = ride.csv()
-    lines = set(text.splitlines())
+    """Returns its file, and whether that has new rows. No row is lost, and none is stored twice.
+
+    The board may have dropped a ride's start since the last download, and added to its end.
+    """
+    header, *lines = ride.csv().splitlines()
+    rows = _by_time(lines)
     for copy in count(1):
         path = Path(folder, f"ride-{ride.number:05d}" + f"-{copy}" * (copy > 1) + ".csv")
         try:
-            old = set(path.read_text("utf-8", "replace").splitlines()) if path.exists() else set()
+            text = path.read_text("utf-8", "replace") if path.exists() else header
         except OSError as error:
             raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
-        if lines <= old:
-            return path, False
-        if old <= lines:
-            break
-    write_atomically(path, text)
+        old_header, *old_lines = text.splitlines() or [header]
+        old_rows = _by_time(old_lines)
+        shared = rows.keys() & old_rows.keys()
+        is_same_ride = bool(shared) and all(rows[time] == old_rows[time] for time in shared)
+        if old_header == header and len(old_rows) == len(old_lines):
+            if is_same_ride and len(shared) == len(rows):
+                return path, False
+            if is_same_ride or not old_rows:
+                break
+    merged = [line for _, line in sorted((old_rows | rows).items())]
+    write_atomically(path, "\n".join([header, *merged, ""]))
     return path, True
+
+
+def _by_time(lines: list[str]) -> dict[float, str]:
+    """Any line that is no row is left out."""
+    times = (re.match(r"(-?\d+\.?\d*),", line) for line in lines)
+    return {float(time[1]): line for time, line in zip(times, lines, strict=True) if time}
 
 
 def _chunks(content: bytes) -> Iterator[tuple[int, int, int, NDArray[np.int64]]]:

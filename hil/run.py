@@ -12,6 +12,8 @@ from bms_core import OUTPUTS, SHORT_MEMORY_INTS
 from firmware.estimator import COST, PACK
 from firmware.estimator.adapter import HIGHEST_SOC_MPCT, LOWEST_SOC_MPCT
 from firmware.protocol import (
+    EXTREME_SAMPLES,
+    EXTREMES,
     MEMORY,
     READINGS,
     RESTORE,
@@ -22,7 +24,6 @@ from firmware.protocol import (
     WHOLE_SAMPLES,
     most_samples,
 )
-from hil.cell_flags import with_cell_flags
 from hil.estimator import EstimatorError
 from hil.estimator.pack_model import pack_ints
 from hil.flash.history import flags_of
@@ -125,7 +126,7 @@ class Runner:
         samples, self.timing = samples_of(log, self._pack), Timing()
         self.start(soc_pct, samples.measured_cells, carry)
         try:
-            outputs = self.send_whole(samples.rows, on_rows)
+            outputs = self.send_whole(samples.rows, on_rows, samples.extremes)
         except LinkError as error:
             outputs = self._whole(self._outputs(samples.measured_cells + LATER * self.gives_later))
             trace = self.whole_trace_of(log[: len(outputs)], outputs) if len(outputs) else None
@@ -133,8 +134,7 @@ class Runner:
                 raise CutShortError(f"{error} The log is {log.name}.", trace) from None
             message = f"{error} It stopped at row {len(outputs) + 1} of {log.name}."
             raise CutShortError(message, trace) from None
-        trace = self.whole_trace_of(log, outputs)
-        return trace if self.is_foreign else with_cell_flags(trace, samples, self._image)
+        return self.whole_trace_of(log, outputs)
 
     def whole_trace_of(self, log: Log, rows: Rows) -> Trace:
         """From the rows of `send_whole`."""
@@ -176,23 +176,33 @@ class Runner:
 
     def send(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
         """Returns the outputs for rows of `Samples`."""
-        return self._send(rows, on_rows, 0)
+        return self._send(rows, on_rows, SAMPLES)
 
-    def send_whole(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
-        """The same, with LATER_OUTPUTS at the end of each. They are 0 unless it `gives_later`."""
-        return self._whole(self._send(rows, on_rows, LATER * self.gives_later))
+    def send_whole(
+        self, rows: Rows, on_rows: OnRows = lambda _: None, extremes: Rows | None = None
+    ) -> NDArray[np.int32]:
+        """The same, with LATER_OUTPUTS at the end of each.
+
+        Unless it `gives_later`, those are 0, and it is not sent the `extremes`.
+        """
+        if not self.gives_later:
+            return self._whole(self._send(rows, on_rows, SAMPLES))
+        if extremes is None:
+            return self._send(rows, on_rows, WHOLE_SAMPLES)
+        return self._send(np.hstack([rows, extremes]), on_rows, EXTREME_SAMPLES)
 
     def _whole(self, outputs: Rows) -> Rows:
         return outputs if self.gives_later else np.pad(outputs, ((0, 0), (0, LATER)))
 
-    def _send(self, rows: Rows, on_rows: OnRows, later: int) -> NDArray[np.int32]:
-        cells, timing, link = rows.shape[1] - READINGS, self.timing, self._link
+    def _send(self, rows: Rows, on_rows: OnRows, kind: int) -> NDArray[np.int32]:
+        later, extremes = LATER * (kind != SAMPLES), EXTREMES * (kind == EXTREME_SAMPLES)
+        cells, timing, link = rows.shape[1] - READINGS - extremes, self.timing, self._link
         steps_ms = np.clip(rows[:, 0], 0, TICKS_MASK).astype(np.int64)
         stamped = rows.astype("<i4")
         stamped[:, 0] = self._ticks_ms + np.cumsum(steps_ms) & TICKS_MASK
         self._ticks_ms, self._answered = int(stamped[-1, 0]), bytearray()
         # Latency limits a link, so a request holds all that it can.
-        at_once = 1 if self._speed else most_samples(cells, later)
+        at_once = 1 if self._speed else most_samples(cells, later, extremes)
         for first in range(0, len(rows), at_once):
             batch, retries = stamped[first : first + at_once], link.retries
             if self._speed:
@@ -200,7 +210,7 @@ class Runner:
                 time.sleep(max(self._due_s - time.monotonic(), 0))
             sent_s = time.monotonic()
             place = f"at samples {self._samples_sent + 1} to {self._samples_sent + len(batch)}"
-            reply = self._request(WHOLE_SAMPLES if later else SAMPLES, batch.tobytes(), place)
+            reply = self._request(kind, batch.tobytes(), place)
             answered_s = time.monotonic()
             self._check(reply, len(batch), len(OUTPUTS) + cells + later, place)
             self._samples_sent += len(batch)

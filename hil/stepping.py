@@ -16,8 +16,10 @@ LATER = len(LATER_OUTPUTS)
 _ROWS_AT_ONCE = 10_000  # between two reports of progress
 
 
-def play_rows(gauge: Gauge, rows: Rows, on_rows: OnRows = lambda _: None) -> Rows:
-    """The whole rows of a gauge from `fast_core`, for rows of `Samples`.
+def play_rows(
+    gauge: Gauge, rows: Rows, on_rows: OnRows = lambda _: None, extremes: Rows | None = None
+) -> Rows:
+    """The whole rows of a gauge from `fast_core`, for the rows and extremes of `Samples`.
 
     A whole row has OUTPUTS, each measured cell's SOC, and LATER_OUTPUTS.
     """
@@ -28,15 +30,19 @@ def play_rows(gauge: Gauge, rows: Rows, on_rows: OnRows = lambda _: None) -> Row
     play = getattr(fast_core(), "play", _play_in_python)
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        play(gauge, rows[part], outputs[part])
+        given = None if extremes is None else np.ascontiguousarray(extremes[part], np.int32)
+        play(gauge, rows[part], given, outputs[part])
         on_rows(len(rows[part]))
     return outputs
 
 
-def _play_in_python(gauge: Gauge, rows: Rows, outputs: Rows) -> None:
+def _play_in_python(gauge: Gauge, rows: Rows, extremes: Rows | None, outputs: Rows) -> None:
     cells, results, latest = gauge.measured_cells, bytearray(), memoryview(gauge.outputs)
     first, later = latest[: len(OUTPUTS) + cells], latest[-LATER:]
-    for row in rows.tolist():
+    for number, row in enumerate(rows.tolist()):
+        if extremes is not None:
+            gauge.set_cell_extremes(*extremes[number, :2].tolist())
+            gauge.set_temperature_extremes(*extremes[number, 2:].tolist())
         if cells:
             gauge.cell_mv[:cells] = array("i", row[READINGS:])
         gauge.step(*row[:READINGS])

@@ -71,6 +71,8 @@ class Pack:
             voltage_v=log.voltage_v / self.series,
             charge_ah=log.discharged_ah / self.parallel,
             cell_v=None,
+            lowest_cell_v=None,
+            highest_cell_v=None,
         )
         return share[~is_open]
 

@@ -107,10 +107,10 @@ def test_the_sleeping_sensor_counts_the_bursts_that_it_sleeps_through(bench_for,
         serial.Serial(board.port, timeout=10) as wire,
     ):
         wiring.run_until()
-        lines = [wire.readline().decode() for _ in range(40)]
+        lines = [wire.readline().decode() for _ in range(39)]
     said_pct = np.array([int(re.search(r"250 dC, (\d+) mpct", line)[1]) for line in lines]) / 1000
     assert np.ptp(soc_pct) > 14
-    assert said_pct[1:] == pytest.approx(soc_pct[::60][1:40], abs=1.5)  # the first came at time 0
+    assert said_pct == pytest.approx(soc_pct[::60][1:40], abs=1.5)
 
 
 @pytest.mark.slow

@@ -89,6 +89,12 @@ def flash(
     note_flags(done.table_hash, " ".join(words))
     held = f"serving {estimator.name}" if estimator else f"tables {done.table_hash}"
     say(f"{port}: {done.size_bytes} bytes of {done.engine} verified, {held}.")
+    if config and (bq := config.get("bq")):
+        say(
+            f"The {bq['chip'].upper()} drives high-side FETs in {bq['fets']}, "
+            f"with {'a' if bq['predischarge_ms'] else 'no'} pre-discharge. If your board differs, "
+            "or feeds an inverter, see fets and predischarge_ms in docs/standalone.md."
+        )
 
 
 def set_(

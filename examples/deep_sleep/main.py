@@ -18,6 +18,8 @@ class ChipTemperature:
         return ((counts ^ 0x8000) - 0x8000) / 256
 
 
-result = Bms(temperature=ChipTemperature()).wake(SLEEP_MS)
-print(f"{result.temperature_dc} dC, {result.soc_mpct} mpct, empty in {result.time_to_empty_s} s")
-machine.deepsleep(SLEEP_MS)
+bms = Bms(temperature=ChipTemperature())
+while True:
+    # On a Pico this saves as much power as a deep sleep, and its clock goes on running.
+    result = bms.light_sleep(SLEEP_MS)
+    print(f"{result.temperature_dc} dC, {result.soc_mpct} mpct, {result.time_to_empty_s} s left")

@@ -9,14 +9,16 @@ import time
 
 from bms_core import SENSOR_FAULT
 from firmware import interrupt_on, load_server, read_config
+from firmware.standalone import ports
 from firmware.standalone.backup_timer import BackupTimer
 from firmware.standalone.channel import Saturated
 from firmware.standalone.controller import Controller, output_pins
 from firmware.standalone.interrupt import CTRL_C
 from firmware.standalone.reporter import Lines, Reporter
-from firmware.standalone.result import Result, Troubles
+from firmware.standalone.result import Result
 from firmware.standalone.sensors import Sensors
-from firmware.standalone.store import EARNS_A_WRITE_MS
+from firmware.standalone.store import AUTO, EARNS_A_WRITE_MS, OFTEN
+from firmware.standalone.troubles import Troubles
 from firmware.standalone.watchdog import Watchdog
 
 TYPE_CHECKING = False
@@ -32,9 +34,11 @@ DEFAULTS = {
     "adc_reference_v": 3.3,
     "taps": [],
     "outputs": [],
+    "saving": AUTO,
 }
 LONGEST_AWAIT_MS = 20  # since the serial lines are not looked at meanwhile
 MOST_BYTES_AT_ONCE = 64
+LONGEST_LIGHT_SLEEP_MS = 3_600_000  # an RP2 refuses over 71 minutes
 FIRST_CONVERSION_MS = 300  # beyond the period
 
 
@@ -52,7 +56,8 @@ class Bms:
     """Samples, protects, saves its state and feeds the configured outputs.
 
     `config` is what `bms flash --config` has put on the board, unless it is given. Each other
-    keyword is a sensor of the user's: `current`, `voltage`, `temperature`, `speed` or `cells`.
+    keyword is a sensor of the user's: `current`, `voltage`, `temperature`, `speed`, `cells` or
+    `cell_extremes`.
     """
 
     def __init__(self, config: "dict[str, Any] | None" = None, **sensors: "Any") -> None:
@@ -66,7 +71,9 @@ class Bms:
         if config.get("table_hash", self.gauge.table_hash) != self.gauge.table_hash:
             raise ValueError("the configuration was made for other tables, so run bms flash")
         self._sensors = Sensors(config, sensors, self.gauge.series, self.troubles)
-        self._controller = Controller(self.gauge, self._sensors, pins, self.troubles)
+        self._controller = Controller(
+            self.gauge, self._sensors, pins, self.troubles, config["saving"]
+        )
         self.result, self._reporter.store = self._controller.result, self._controller.store
         self._period_ms: int = config["period_ms"]
         self._watchdog = Watchdog(config["watchdog_ms"])
@@ -76,6 +83,7 @@ class Bms:
         self._add_outputs(config)
         self._sampled_ms = time.ticks_ms()
         self._unheard_ms = 0  # of samples, since the listeners were last called
+        self._has_woken = False
         self._is_away, self._is_stopped = False, True  # the first is while the user's code runs
         self._news: Any = None  # an asyncio.Event, once a task waits for one
 
@@ -110,21 +118,33 @@ class Bms:
         return self.result
 
     def wake(self, slept_ms: int) -> Result:
-        """Take one sample after a deep sleep of that length, and save the state for the next."""
-        if slept_ms < EARNS_A_WRITE_MS:
-            raise ValueError("a sleep under a minute would wear the flash out")
-        chip = self._sensors.chip
-        can_count = hasattr(chip, "resume_count")
-        if not self._sensors.start():
-            time.sleep_ms(self._period_ms + FIRST_CONVERSION_MS if chip else 0)
-        elif can_count:
-            chip.resume_count()
-        self._controller.sample(slept_ms)  # the switches stay open, as nothing will watch them
-        if can_count and self.result.current_ma is not None:
-            chip.count_from_zero()
-        self._controller.store.tend(slept_ms, must_save=True)
-        self._controller.drive(0, 0)
-        return self.result
+        """Take one sample after a deep sleep, and save the state for the next.
+
+        `slept_ms` is what was asked for. A sleep may end early, so the board's clock times it.
+        """
+        self._check_the_sleep(slept_ms)
+        now_s, saved_at_s = ports.clock_s(), self._controller.store.saved_at_s
+        if not now_s:
+            raise RuntimeError("no clock here outlasts a deep sleep, so use light_sleep")
+        if not saved_at_s or now_s < saved_at_s:  # the first start, or the first after a power cut
+            return self._sample_after(0)
+        elapsed_ms = 1000 * (now_s - saved_at_s)
+        if elapsed_ms > 2 * slept_ms:  # the clock has been set
+            elapsed_ms = slept_ms
+        if elapsed_ms < EARNS_A_WRITE_MS - 1000:  # so that a boot loop writes nothing
+            return self._sample_after(0, is_counted=False)  # the next wake counts this sleep too
+        return self._sample_after(elapsed_ms)
+
+    def light_sleep(self, duration_ms: int) -> Result:
+        """Sleep for that long, whatever interrupts it. Then take one sample and save the state."""
+        import machine
+
+        self._check_the_sleep(duration_ms)
+        if not self._has_woken:
+            self._sample_after(0)
+        while (left_ms := duration_ms - self._waited_ms()) > 0:
+            machine.lightsleep(min(left_ms, LONGEST_LIGHT_SLEEP_MS))
+        return self._sample_after(self._waited_ms())
 
     def set_soc(self, soc_mpct: int) -> None:
         """Tell the gauge its SOC, and save that."""
@@ -159,11 +179,36 @@ class Bms:
         # After a crash the watchdog is left running, so that the board starts again.
         self._stop(is_meant=not (isinstance(kind, type) and issubclass(kind, Exception)))
 
+    def _check_the_sleep(self, duration_ms: int) -> None:
+        if duration_ms < EARNS_A_WRITE_MS:
+            raise ValueError("a sleep under a minute would wear the flash out")
+        if self._controller.store.saving != OFTEN:
+            raise ValueError("each sleep ends in a save, and this board does not save so often")
+
+    def _sample_after(self, slept_ms: int, is_counted: bool = True) -> Result:
+        """A sleep of 0 is one of unknown length, whose charge is lost."""
+        chip, controller = self._sensors.chip, self._controller
+        can_count = hasattr(chip, "resume_count")
+        if not (self._sensors.start() and slept_ms):
+            time.sleep_ms(self._period_ms + FIRST_CONVERSION_MS if chip else 0)
+        elif can_count:
+            chip.resume_count()
+        self._sampled_ms, self._has_woken = time.ticks_ms(), True
+        controller.sample(slept_ms)  # the switches stay open, as nothing will watch them
+        if can_count and self.result.current_ma is not None and is_counted:
+            chip.count_from_zero()
+        if is_counted:
+            controller.store.tend(slept_ms, must_save=True)
+        controller.drive(0, 0)
+        return self.result
+
     def _add_outputs(self, config: "dict[str, Any]") -> None:
+        link = None
         if settings := config.get("can"):
             from firmware.standalone.pylontech import InverterLink
 
-            self._outputs.append(("CAN", InverterLink(settings, config["pack"])))
+            link = InverterLink(settings, config["pack"])
+            self._outputs.append(("CAN", link))
         if settings := config.get("rides"):
             from firmware.standalone.ride_log import RideLog
 
@@ -172,7 +217,7 @@ class Bms:
         if "mqtt" in config:
             from firmware.standalone.home_assistant import Publisher
 
-            self._publisher = Publisher(config, self._sensors.sources)
+            self._publisher = Publisher(config, self._sensors.sources, link and link.charging)
             self._listeners.append(Listener(self._publisher.tend, 0, "MQTT"))
 
     def _turn(self) -> int:

@@ -1,4 +1,4 @@
-"""Texas Instruments' BQ76942, BQ769142 and BQ76952 battery monitors, over I2C.
+"""Texas Instruments' BQ76942 and BQ76952 battery monitors, over I2C.
 
 The chip measures, bleeds and switches as it is told. Its own over-voltage, under-voltage and short
 circuit protections are set just outside the gauge's, and it opens both FETs if we fall silent.
@@ -40,7 +40,13 @@ SAFETY_FLAGS = (
     (0x08, OVER_VOLTAGE),
     (0x04, UNDER_VOLTAGE),
 )
-WARM_C, COOL_C = 40, 10
+# It may take a second to act on new cells to bleed, and it forgets them after 20.
+BLEEDING_TURN_MS = 10_000
+# Never sleep, or it would measure only now and then. It pauses the bleeding for each measurement,
+# so while it bleeds, measure at a quarter of the speed: about four times a second.
+POWER_CONFIG = 0x28A2
+HOST_DRIVES_FETS, SERIES_FETS, PREDISCHARGE, START_WITH_FETS_OFF = 0x0C, 0x01, 0x10, 0x20
+SHORT_CIRCUIT_STEP_US, PREDISCHARGE_STEP_MS = 15, 10
 ZERO_C_K = 273.15
 TRIES, TRY_US = 20, 500
 
@@ -116,7 +122,9 @@ class Bq769x2:
         self._unit_a = 1e-4 * 10**self._unit_code
         self._largest = min(0.995 * range_a / self._unit_a, 32_767)
         self._is_set_up = False
-        self._closed, self._unrefreshed_ms, self._phase = -1, 0, 0
+        self._closed, self._unrefreshed_ms = -1, 0
+        self._bled, self._turn_ms = 0, BLEEDING_TURN_MS
+        self._cell_v: list[float] = []
         self.flags = 0
         self.channels = {"current": Channel(), "voltage": Channel(), "cells": Channel()}
         if settings["thermistors"]:
@@ -140,18 +148,19 @@ class Bq769x2:
         chip.tell(FET_CONTROL, bytes((DISCHARGE_OFF | CHARGE_OFF,)))
         if not chip.ask(MANUFACTURING_STATUS)[0] & FETS_ARE_ENABLED:
             chip.tell(FET_ENABLE)  # which toggles
-        self._is_set_up, self._closed = True, -1
+        self._is_set_up, self._closed, self._turn_ms = True, -1, BLEEDING_TURN_MS
         return False
 
     def update(self, dt_ms: int) -> None:
-        self._unrefreshed_ms += dt_ms
+        self._unrefreshed_ms = min(self._unrefreshed_ms + dt_ms, REFRESH_MS)
+        self._turn_ms = min(self._turn_ms + dt_ms, BLEEDING_TURN_MS)
         if not self.start():
             raise OSError("the chip had lost its settings")
         chip, channels = self._chip, self.channels
         tripped = chip.read(SAFETY_STATUS_A, 1)[0]
         self.flags = sum(flag for bits, flag in SAFETY_FLAGS if tripped & bits)
         cell_mv = struct.unpack("<16h", chip.read(CELL_1_MV, 32))
-        cell_v = [cell_mv[number] / 1000 for number in self._inputs]
+        self._cell_v = cell_v = [cell_mv[number] / 1000 for number in self._inputs]
         channels["cells"].set(cell_v)
         channels["voltage"].set(sum(cell_v))
         charging = struct.unpack("<h", chip.ask(DASTATUS5, CC1_OFFSET))[0]
@@ -159,25 +168,37 @@ class Bq769x2:
         channels["current"].set(sign * charging * self._unit_a, abs(charging) >= self._largest)
         if pins := self._settings["thermistors"]:
             kelvins_dk = struct.unpack("<3h", chip.read(TS1_DK, 6))
-            channels["temperature"].set(
-                most_telling_c([kelvins_dk[pin - 1] / 10 - ZERO_C_K for pin in pins])
-            )
+            channels["temperature"].set([kelvins_dk[pin - 1] / 10 - ZERO_C_K for pin in pins])
 
     def drive(self, closed: int, balancing: int) -> None:
         """`closed` has 1 for the discharge FET and 2 for the charge FET."""
-        is_due = self._unrefreshed_ms >= REFRESH_MS or not balancing | closed
-        if not self._is_set_up or (closed == self._closed and not is_due):
+        if not self._is_set_up:
             return
-        off = (0 if closed & 1 else DISCHARGE_OFF) | (0 if closed & 2 else CHARGE_OFF)
-        self._chip.tell(FET_CONTROL, bytes((off,)))
-        self._closed = closed
-        if is_due:
-            # Neighbours must not bleed together, so odd and even cells take turns.
-            self._unrefreshed_ms, self._phase = 0, 1 - self._phase
-            inputs = self._inputs
-            turn = range(self._phase, len(inputs), 2)
-            mask = sum(1 << inputs[cell] for cell in turn if balancing >> cell & 1)
-            self._chip.tell(BALANCE_CELLS, struct.pack("<H", mask))
+        if closed != self._closed or self._unrefreshed_ms == REFRESH_MS:
+            off = (0 if closed & 1 else DISCHARGE_OFF) | (0 if closed & 2 else CHARGE_OFF)
+            self._chip.tell(FET_CONTROL, bytes((off,)))
+            self._closed, self._unrefreshed_ms = closed, 0
+        if self._turn_ms == BLEEDING_TURN_MS:
+            self._bleed(self._next_turn(balancing))
+            self._turn_ms = 0
+        elif self._bled & ~balancing:
+            self._bleed(self._bled & balancing)
+
+    def _bleed(self, cells: int) -> None:
+        mask = sum(1 << number for cell, number in enumerate(self._inputs) if cells >> cell & 1)
+        self._chip.tell(BALANCE_CELLS, struct.pack("<H", mask))
+        self._bled = cells
+
+    def _next_turn(self, balancing: int) -> int:
+        """The highest cells first. The chip bleeds whatever a host asks for, so we keep its limits.
+
+        Those are no two neighbours, and only so many cells at once.
+        """
+        chosen, spare = 0, self._settings["most_bleeding"]
+        for _, cell in sorted(zip(self._cell_v, range(len(self._inputs))), reverse=True):
+            if spare and balancing >> cell & 1 and not chosen & (0b101 << cell) >> 1:
+                chosen, spare = chosen | 1 << cell, spare - 1
+        return chosen
 
     def _wait_until(self, is_configuring: int) -> None:
         for _ in range(TRIES):
@@ -187,14 +208,20 @@ class Bq769x2:
         raise OSError("the chip stays busy")
 
     def _data_memory(self) -> "list[tuple[int, str, float]]":
-        pack, shunt_mohm = self._pack, 1000 * abs(self._settings["shunt_ohm"])
+        pack, settings = self._pack, self._settings
+        shunt_mohm = 1000 * abs(settings["shunt_ohm"])
+        fet_options = HOST_DRIVES_FETS | START_WITH_FETS_OFF
+        fet_options |= SERIES_FETS if settings["fets"] == "series" else 0
+        fet_options |= PREDISCHARGE if settings["predischarge_ms"] else 0
         short_mv = SHORT_CIRCUIT_MULTIPLE * pack["max_discharge_a"] * shunt_mohm
         over = min(int((pack["max_cell_v"] + BACKSTOP_V) / THRESHOLD_STEP_V) + 1, 110)
         under = max(int((pack["min_cell_v"] - BACKSTOP_V) / THRESHOLD_STEP_V), 20)
         memory: list[tuple[int, str, float]] = [
             (0x91A8, "<f", GAIN_MOHM / shunt_mohm),
             (0x91AC, "<f", GAIN_MOHM / shunt_mohm * CAPACITY_PER_CURRENT_GAIN),
-            (0x9234, "<H", 0x2882),  # never sleep, or it would measure only now and then
+            (0x9234, "<H", POWER_CONFIG),
+            (0x9308, "<B", fet_options),
+            (0x930E, "<B", -(-settings["predischarge_ms"] // PREDISCHARGE_STEP_MS)),
             (0x9303, "<B", 0x04 | self._unit_code),
             (0x9304, "<H", sum(1 << number for number in self._inputs)),
             (0x9261, "<B", 0x8C),  # trip on a short circuit, over-voltage and under-voltage
@@ -203,15 +230,7 @@ class Bq769x2:
             (0x9275, "<B", under),
             (0x9278, "<B", over),
             (0x9286, "<B", sum(1 for mv in SHORT_CIRCUIT_MV[:-1] if mv < short_mv)),
-            (0x933A, "<B", 8),  # how many cells may bleed at once
+            (0x9287, "<B", 1 + settings["short_circuit_us"] // SHORT_CIRCUIT_STEP_US),
         ]
-        memory.extend((0x92FC + pin, "<B", 0x07) for pin in self._settings["thermistors"])
+        memory.extend((0x92FC + pin, "<B", 0x07) for pin in settings["thermistors"])
         return memory
-
-
-def most_telling_c(temperatures_c: "list[float]") -> float:
-    """The gauge takes one temperature: the mean, unless a sensor is near a limit."""
-    hottest_c, coldest_c = max(temperatures_c), min(temperatures_c)
-    if hottest_c > WARM_C and coldest_c > -50:  # any colder is a broken wire, which must show
-        return hottest_c
-    return coldest_c if coldest_c < COOL_C else sum(temperatures_c) / len(temperatures_c)

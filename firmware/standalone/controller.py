@@ -4,10 +4,11 @@ from machine import Pin
 
 from bms_core import OUTPUTS, Gauge
 from firmware import READINGS
-from firmware.standalone.result import Result, Troubles
+from firmware.standalone.result import Result
 from firmware.standalone.sensors import Sensors
 from firmware.standalone.store import Store
 from firmware.standalone.switches import STOPS_CHARGE, STOPS_DISCHARGE, Switches
+from firmware.standalone.troubles import Troubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,14 +27,19 @@ def output_pins(config: "dict[str, Any]") -> "list[Pin | None]":
 
 class Controller:
     def __init__(
-        self, gauge: Gauge, sensors: Sensors, pins: "list[Pin | None]", troubles: Troubles
+        self,
+        gauge: Gauge,
+        sensors: Sensors,
+        pins: "list[Pin | None]",
+        troubles: Troubles,
+        saving: str,
     ) -> None:
         self._gauge, self._sensors, self._pins, self._troubles = gauge, sensors, pins, troubles
         self._switches = Switches()
         self._tripped = self._tripped_ms = 0
         gauge.reset(-1, sensors.measured_cells)
-        self.store = Store(gauge)
-        self.result = Result(gauge, sensors.readings, troubles)
+        self.store = Store(gauge, saving)
+        self.result = Result(gauge, sensors, troubles)
         self.closed = 0  # 1 for the discharge switch, and 2 for the charge switch
 
     def sample(self, dt_ms: int) -> None:
@@ -41,6 +47,10 @@ class Controller:
         self._sensors.read(dt_ms)
         for cell in range(gauge.measured_cells):
             gauge.cell_mv[cell] = readings[READINGS + cell]
+        lowest_mv, highest_mv, coldest_dc, hottest_dc = self._sensors.extremes
+        if self._sensors.has_cells:
+            gauge.set_cell_extremes(lowest_mv, highest_mv)
+        gauge.set_temperature_extremes(coldest_dc, hottest_dc)
         gauge.step(dt_ms, readings[1], readings[2], readings[3], readings[4], readings[5])
         self._add_the_sensors_flags(dt_ms)
 

@@ -25,11 +25,27 @@ SENSORS = (
     ("time_to_full_s", "Time to full", "duration", "s", "current"),
     ("capacity_pct", "Health", None, "%", "current"),
     ("late_samples", "Late samples", None, None, "current"),
+    ("charged_kwh", "Energy in", "energy", "kWh", "current"),
+    ("discharged_kwh", "Energy out", "energy", "kWh", "current"),
+    ("cycles", "Cycles", None, None, "current"),
+    ("charge_limit_a", "Charge limit", "current", "A", "current"),
+    ("discharge_limit_a", "Discharge limit", "current", "A", "current"),
     ("temperature_c", "Temperature", "temperature", "°C", "temperature"),
+    ("coldest_c", "Coldest cell", "temperature", "°C", "temperature"),
+    ("hottest_c", "Hottest cell", "temperature", "°C", "temperature"),
     ("range_km", "Range", "distance", "km", "speed"),
     ("lowest_cell_v", "Lowest cell", "voltage", "V", "cells"),
     ("highest_cell_v", "Highest cell", "voltage", "V", "cells"),
+    ("charge_voltage_v", "Charge voltage", "voltage", "V", "can"),
+    ("charge_stage", "Charge stage", None, None, "can"),
 )
+# The energy dashboard takes only totals. Any other number is a measurement.
+STATE_CLASSES = {
+    "charged_kwh": "total_increasing",
+    "discharged_kwh": "total_increasing",
+    "cycles": "total_increasing",
+    "charge_stage": None,
+}
 BINARY_SENSORS = (
     ("has_fault", "Fault", "problem"),
     ("may_discharge", "Discharge allowed", None),
@@ -63,13 +79,19 @@ class Wifi:
 
 
 class Publisher:
-    def __init__(self, config: "dict[str, Any]", sensors: "dict[str, Any]") -> None:
+    def __init__(
+        self, config: "dict[str, Any]", sensors: "dict[str, Any]", charging: "Any"
+    ) -> None:
+        """`charging` is the inverter's ChargeControl, if there is one."""
+        self._charging = charging
         self._settings = settings = config["mqtt"]
         self._wifi = Wifi(config["wifi"]) if "wifi" in config else None
         self._id = "cellgauge_" + settings["name"]
         self._topic = "cellgauge/" + settings["name"]
         self._client = Client(settings, self._id, (self._topic + "/status", "offline"))
-        self._sensors = [sensor for sensor in SENSORS if sensor[4] in sensors]
+        sources = ["cells" if name == "cell_extremes" else name for name in sensors]
+        sources += ["can"] if charging else []
+        self._sensors = [sensor for sensor in SENSORS if sensor[4] in sources]
         self._introduced = 0  # how many of the messages that open a connection have been sent
         self._published_ms = time.ticks_ms()
         self._last_state: tuple[int, bool, bool] | None = None
@@ -108,6 +130,9 @@ class Publisher:
             self._introduced += 1
         elif state != self._last_state or waited_ms >= self._settings["interval_ms"]:
             values = values_of(result)
+            if self._charging:
+                values["charge_voltage_v"] = _decimal(self._charging.voltage_mv)
+                values["charge_stage"] = json.dumps(self._charging.stage)
             keys = [entity[0] for entity in self._sensors] + [
                 entity[0] for entity in BINARY_SENSORS
             ]
@@ -119,7 +144,8 @@ class Publisher:
         if index < len(self._sensors):
             key, name, device_class, unit, _ = self._sensors[index]
             component, template = "sensor", "{{ value_json." + key + " }}"
-            details = {"unit_of_measurement": unit, "state_class": "measurement"}
+            state_class = STATE_CLASSES.get(key, "measurement")
+            details = {"unit_of_measurement": unit, "state_class": state_class}
         else:
             key, name, device_class = BINARY_SENSORS[index - len(self._sensors)]
             component, template = "binary_sensor", "{{ 'ON' if value_json." + key + " else 'OFF' }}"
@@ -145,8 +171,7 @@ class Publisher:
 
 def values_of(result: "Result") -> "dict[str, str]":
     """As JSON. A board's floats have seven digits, so the decimals are written from integers."""
-    current_ma, voltage_mv, cell_mv = result.current_ma, result.voltage_mv, result.cell_mv
-    temperature_dc = result.temperature_dc
+    current_ma, voltage_mv = result.current_ma, result.voltage_mv
     has_power = current_ma is not None and voltage_mv is not None
     thousandths = {
         "soc_pct": result.display_soc_mpct,
@@ -156,11 +181,18 @@ def values_of(result: "Result") -> "dict[str, str]":
         "power_w": (current_ma or 0) * (voltage_mv or 0) // 1000 if has_power else None,
         "energy_wh": result.energy_mwh,
         "capacity_pct": result.capacity_mpct,
-        "temperature_c": None if temperature_dc is None else 100 * temperature_dc,
+        "charged_kwh": result.charged_wh,
+        "discharged_kwh": result.discharged_wh,
+        "cycles": result.cycles_milli,
+        "charge_limit_a": result.charge_limit_ma,
+        "discharge_limit_a": result.discharge_limit_ma,
         "range_km": result.range_m or None,
-        "lowest_cell_v": min(cell_mv or [0]) or None,
-        "highest_cell_v": max(cell_mv or [0]) or None,
+        "lowest_cell_v": result.lowest_cell_mv,
+        "highest_cell_v": result.highest_cell_mv,
     }
+    for name in ("temperature", "coldest", "hottest"):
+        tenths = getattr(result, name + "_dc")
+        thousandths[name + "_c"] = None if tenths is None else 100 * tenths
     values = {key: _decimal(value) for key, value in thousandths.items()}
     for key in ("time_to_empty_s", "time_to_full_s"):
         seconds = getattr(result, key)

@@ -35,23 +35,29 @@ class Analog:
         # An ESP32's counts are not linear, and its read_uv corrects them.
         self._has_uv = hasattr(self._adc, "read_uv")
         self._per_share = 1e6 * reference_v if self._has_uv else FULL_COUNT
-        self.points = self._sum = self._too_high = self._too_low = 0
+        self.points = self._sum = self._too_high = self._too_low = self._failed = 0
 
     def take_point(self) -> None:
-        counts = self._adc.read_u16()
+        self.points += 1
+        try:
+            counts = self._adc.read_u16()
+            self._sum += self._adc.read_uv() if self._has_uv else counts
+        except OSError:  # as an ESP32's second ADC does while the radio has it
+            self._failed += 1
+            return
         self._too_high += counts > FULL_COUNT - RAIL_COUNTS
         self._too_low += counts < self._lowest
-        self._sum += self._adc.read_uv() if self._has_uv else counts
-        self.points += 1
 
     def read(self) -> float:
         """The mean of the points since the last call."""
         while self.points < FEWEST_POINTS:
             self.take_point()
-        share = self._sum / (self.points * self._per_share)
-        is_saturated = MOST_CLIPPED * (self._too_high + self._too_low) > self.points
-        self.points = self._sum = self._too_high = self._too_low = 0
-        value = (share - self._zero_share) * self._full_scale
+        points, total = self.points - self._failed, self._sum
+        is_saturated = MOST_CLIPPED * (self._too_high + self._too_low) > points
+        self.points = self._sum = self._too_high = self._too_low = self._failed = 0
+        if not points:
+            raise OSError("the ADC cannot be read")
+        value = (total / (points * self._per_share) - self._zero_share) * self._full_scale
         if is_saturated:
             raise Saturated(value)
         return value

@@ -1,4 +1,8 @@
-"""An MQTT 3.1.1 client that only publishes, at most once, and never waits for the network."""
+"""An MQTT 3.1.1 client that only publishes, at most once, on a socket that does not block.
+
+Even so, lwIP waits for up to 10 s in a send if it is out of memory. The backup timer takes the
+samples meanwhile, and the connection is then dropped, which frees that memory.
+"""
 
 import errno
 import select
@@ -15,6 +19,7 @@ CLEAN_SESSION, RETAINED_WILL, HAS_PASSWORD, HAS_USER = 0x02, 0x24, 0x40, 0x80
 BAD_LOGINS = (4, 5)  # return codes
 KEEP_ALIVE_S = 30
 PING_MS, PATIENCE_MS = 10_000, 20_000
+LONGEST_SEND_MS = 1000
 SHORTEST_PAUSE_MS, LONGEST_PAUSE_MS = 1000, 30_000  # between attempts to connect
 
 
@@ -79,9 +84,10 @@ class Client:
         if self.can_publish() and time.ticks_diff(now_ms, self._pinged_ms) >= PING_MS:
             self._unsent, self._pinged_ms = _packet(PINGREQ, b""), now_ms
         if self._unsent:
-            self._unsent = self._unsent[
-                self._unless_waiting(self._socket.send, self._unsent) or 0 :
-            ]
+            sent = self._unless_waiting(self._socket.send, self._unsent) or 0
+            self._unsent = self._unsent[sent:]
+            if time.ticks_diff(time.ticks_ms(), now_ms) > LONGEST_SEND_MS:
+                raise OSError("the network held a send up")
         received = self._unless_waiting(self._socket.recv, 64)
         if received == b"":
             raise OSError("the broker closed the connection")

@@ -4,7 +4,10 @@ import struct
 
 import bms_core
 from firmware.standalone.buses import open_spi
+from firmware.standalone.charge_control import ChargeControl
+from firmware.standalone.discharge_control import DischargeControl
 from firmware.standalone.mcp2515 import Mcp2515
+from firmware.standalone.result import LastSound
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,32 +17,41 @@ if TYPE_CHECKING:
     from firmware.standalone.result import Result
 
 EVERY_MS = 1000
-# The gauge's flags, and their bits in frame 0x359.
+FIRST_READING_MS = 5000  # for which silence at the start does less harm than limits of 0
+# The gauge's flags, and their bits in frame 0x359. Some inverters stop on any protection.
 PROTECTIONS = (
     (bms_core.OVER_VOLTAGE, 1),
     (bms_core.UNDER_VOLTAGE, 2),
     (bms_core.OVER_TEMPERATURE, 3),
-    (bms_core.UNDER_TEMPERATURE | bms_core.COLD_CHARGE, 4),
+    (bms_core.UNDER_TEMPERATURE, 4),
     (bms_core.OVER_DISCHARGE_CURRENT, 7),
     (bms_core.OVER_CHARGE_CURRENT, 8),
-    (bms_core.SENSOR_FAULT | bms_core.MISMATCH, 11),
+    (bms_core.SENSOR_FAULT, 11),
 )
-MAY_CHARGE, MAY_DISCHARGE = 1 << 7, 1 << 6
+WARNINGS = ((bms_core.COLD_CHARGE, 4), (bms_core.MISMATCH, 11))
+MAY_CHARGE, MAY_DISCHARGE, FORCE_CHARGE = 1 << 7, 1 << 6, 0b11 << 4
 
 
 class InverterLink:
     def __init__(self, settings: "dict[str, Any]", pack: "dict[str, Any]") -> None:
         self._chip = Mcp2515(open_spi(settings), settings["cs"], settings["crystal_mhz"])
-        self._pack = pack
-        self._waited_ms = EVERY_MS
+        self.charging = ChargeControl(settings, pack)
+        self._discharging = DischargeControl(settings, pack)
+        self._sound = LastSound(pack["series"])
+        self._empty_dv = -(-round(1000 * pack["series"] * pack["min_cell_v"]) // 100)
+        self._least_da = 1 if settings["inverter"] == "sofar" else 0  # which ignores a 0
+        self._waited_ms = 0
         self._last_state: tuple[int, bool, bool] | None = None
 
     def take(self, result: "Result", readings: "array[int]") -> None:
         """Send each second, and at once when a fault or a switch has changed."""
         self._waited_ms += readings[0]
-        state = protections_of(result.flags), result.may_discharge, result.may_charge
+        self._sound.take(result)
+        if not (self._sound.voltage_mv or self._last_state or self._waited_ms >= FIRST_READING_MS):
+            return
+        state = _flags_of(result), result.may_discharge, result.may_charge
         if self._waited_ms >= EVERY_MS or state != self._last_state:
-            self._waited_ms, self._last_state = 0, state
+            self._last_state = state
             self._send(result)
 
     def stop(self, result: "Result") -> None:
@@ -47,38 +59,54 @@ class InverterLink:
         self._send(result)
 
     def _send(self, result: "Result") -> None:
+        dt_ms, self._waited_ms = self._waited_ms, 0
+        self.charging.update(dt_ms, result, self._sound)
+        if self._sound.voltage_mv:
+            self._discharging.update(dt_ms, result, self._sound)
         self._chip.start()
-        for identifier, data in frames_of(result, self._pack):
+        for identifier, data in self._frames(result):
             self._chip.send(identifier, data)
 
+    def _frames(self, result: "Result") -> "list[tuple[int, bytes]]":
+        """Here, a charging current is positive."""
+        sound, flags = self._sound, _flags_of(result)
+        charge_da, discharge_da = (
+            self.charging.current_ma // 100,
+            self._discharging.current_ma // 100,
+        )
+        requests = MAY_DISCHARGE if discharge_da else 0
+        if charge_da:
+            requests |= MAY_CHARGE | (FORCE_CHARGE if self._discharging.requests_charge else 0)
+        limits = (
+            self.charging.voltage_mv // 100,
+            max(charge_da, self._least_da),
+            max(discharge_da, self._least_da),
+            self._empty_dv,
+        )
+        health_pct = min((result.capacity_mpct + 500) // 1000, 100)
+        measured = (sound.voltage_mv + 5) // 10, (50 - sound.current_ma) // 100
+        alarms = _bits_of(flags, PROTECTIONS), _bits_of(flags, WARNINGS)
+        frames = [
+            (0x351, _words(*limits)),
+            (0x355, _words((result.display_soc_mpct + 500) // 1000, health_pct)),
+            (0x356, _words(measured[0], measured[1], sound.temperature_dc)),
+            (0x359, struct.pack("<HHB2s", alarms[0], alarms[1], 1, b"PN")),
+            (0x35C, bytes((requests, 0))),
+            (0x35E, b"PYLON   "),
+        ]
+        if not sound.voltage_mv:  # nothing is known of the pack yet
+            del frames[1:3]
+        return frames
 
-def protections_of(flags: int) -> int:
-    return sum(1 << bit for causes, bit in PROTECTIONS if flags & causes)
+
+def _flags_of(result: "Result") -> int:
+    """A sensor fault counts only once it has stopped both directions."""
+    is_working = result.may_charge or result.may_discharge
+    return result.flags & ~(bms_core.OUTLIER | (bms_core.SENSOR_FAULT if is_working else 0))
 
 
-def frames_of(result: "Result", pack: "dict[str, Any]") -> "list[tuple[int, bytes]]":
-    """Here, a charging current is positive."""
-    protections = protections_of(result.flags)
-    charge_da = result.charge_limit_ma // 100 if result.may_charge and not protections else 0
-    may_discharge = result.may_discharge and not protections
-    discharge_da = result.discharge_limit_ma // 100 if may_discharge else 0
-    full_dv = int(10 * pack["series"] * pack["full_cell_v"] + 0.01)
-    empty_dv = int(10 * pack["series"] * pack["min_cell_v"] + 0.99)
-    health_pct = min((result.capacity_mpct + 500) // 1000, 100)
-    measured = (
-        ((result.voltage_mv or 0) + 5) // 10,
-        (50 - (result.current_ma or 0)) // 100,
-        result.temperature_dc or 0,
-    )
-    requests = (MAY_CHARGE if charge_da else 0) | (MAY_DISCHARGE if discharge_da else 0)
-    return [
-        (0x351, _words(full_dv, charge_da, discharge_da, empty_dv)),
-        (0x355, _words((result.display_soc_mpct + 500) // 1000, health_pct)),
-        (0x356, _words(*measured)),
-        (0x359, struct.pack("<HHB2s", protections, 0, 1, b"PN")),
-        (0x35C, bytes((requests, 0))),
-        (0x35E, b"PYLON   "),
-    ]
+def _bits_of(flags: int, places: "tuple[tuple[int, int], ...]") -> int:
+    return sum(1 << bit for flag, bit in places if flags & flag)
 
 
 def _words(*values: int) -> bytes:

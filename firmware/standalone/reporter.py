@@ -20,7 +20,7 @@ from firmware import (
 )
 from firmware.standalone.buses import open_uart
 from firmware.standalone.interrupt import Interrupt
-from firmware.standalone.result import Troubles
+from firmware.standalone.troubles import Troubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import math
 from array import array
 
-from bms_core import OVER_CHARGE_CURRENT, OVER_DISCHARGE_CURRENT, OVER_VOLTAGE
+from bms_core import MOST_CELLS, OVER_CHARGE_CURRENT, OVER_DISCHARGE_CURRENT, OVER_VOLTAGE
 from firmware import READINGS
 from firmware.standalone.buses import open_i2c
 from firmware.standalone.channel import Saturated
@@ -13,11 +13,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from firmware.standalone.result import Troubles
+    from firmware.standalone.troubles import Troubles
 
-QUANTITIES = ("current", "voltage", "temperature", "speed", "cells")
+QUANTITIES = ("current", "voltage", "temperature", "speed", "cells", "cell_extremes")
 # The places in `readings`, which are those of Gauge.step's arguments.
 DT_MS, CURRENT_MA, VOLTAGE_MV, TEMPERATURE_DC, SPEED_MM_S, CURRENT_UA = range(READINGS)
+LOWEST_MV, HIGHEST_MV, COLDEST_DC, HOTTEST_DC = range(4)  # the places in `extremes`
 LARGEST = (1 << 30) - 1
 IMPOSSIBLE = -LARGEST  # stands for a failed reading, which the gauge then flags
 ROOM_DC = 250
@@ -43,7 +44,11 @@ class Sensors:
         pulsed = [self.sources[name] for name in ("current", "voltage")]
         pulsed = [source for source in pulsed if isinstance(source, Analog)]
         self.oversampler = Oversampler(pulsed) if pulsed else None
-        self.measured_cells = series if "cells" in self.sources else 0
+        self._series = series
+        self._cells_name = "cells" if "cells" in self.sources else "cell_extremes"
+        self.has_cells = self._cells_name in self.sources
+        self.measured_cells = series if "cells" in self.sources and series <= MOST_CELLS else 0
+        self.extremes = array("i", [0, 0, ROOM_DC, ROOM_DC])
         self.readings = array("i", [0] * (READINGS + self.measured_cells))
         self.readings[TEMPERATURE_DC] = ROOM_DC
         self.flags = 0  # of the limits that the last readings were beyond the scale of
@@ -67,10 +72,10 @@ class Sensors:
         self._read_the_current(dt_ms)
         readings[VOLTAGE_MV] = self._scaled("voltage", 1000, 0)
         if "temperature" in self.sources:
-            readings[TEMPERATURE_DC] = self._scaled("temperature", 10, IMPOSSIBLE)
+            self._read_the_temperatures()
         if "speed" in self.sources:
             readings[SPEED_MM_S] = self._scaled("speed", 1000, 0)
-        if self.measured_cells:
+        if self.has_cells:
             self._read_the_cells()
 
     def _update_the_chip(self, dt_ms: int) -> None:
@@ -108,20 +113,34 @@ class Sensors:
             self._note(name, error)
             return failed
 
-    def _read_the_cells(self) -> None:
-        cell_mv = [0] * self.measured_cells
+    def _read_the_temperatures(self) -> None:
+        """Of several, the model takes the mean, and the limits take the extremes."""
+        all_dc = [IMPOSSIBLE]
         try:
-            if (cell_v := self.sources["cells"].read()) is not None:
+            if (read := self.sources["temperature"].read()) is not None:
+                several = read if isinstance(read, (list, tuple)) else [read]
+                all_dc = [_held(round(10 * celsius)) for celsius in several] or all_dc
+        except Exception as error:
+            self._note("temperature", error)
+        self.readings[TEMPERATURE_DC] = sum(all_dc) // len(all_dc)
+        self.extremes[COLDEST_DC], self.extremes[HOTTEST_DC] = min(all_dc), max(all_dc)
+
+    def _read_the_cells(self) -> None:
+        name = self._cells_name
+        cell_mv = [0] * (self._series if name == "cells" else 2)
+        try:
+            if (cell_v := self.sources[name].read()) is not None:
                 if len(cell_v) != len(cell_mv):
                     raise ValueError(f"{len(cell_v)} voltages for {len(cell_mv)} cells")
                 cell_mv = [_held(round(1000 * volts)) for volts in cell_v]
         except Exception as error:
-            self._note("cells", error)
-        for cell, mv in enumerate(cell_mv):
-            self.readings[READINGS + cell] = mv
+            self._note(name, error)
+        for cell in range(self.measured_cells):
+            self.readings[READINGS + cell] = cell_mv[cell]
+        self.extremes[LOWEST_MV], self.extremes[HIGHEST_MV] = min(cell_mv), max(cell_mv)
 
     def _note(self, name: str, error: Exception) -> None:
-        if isinstance(error, Saturated) and name in ("voltage", "cells"):
+        if isinstance(error, Saturated) and name in ("voltage", "cells", "cell_extremes"):
             self.flags |= OVER_VOLTAGE
         self._troubles.note(name + " sensor", error)
 

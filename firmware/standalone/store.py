@@ -4,12 +4,14 @@ import struct
 from array import array
 
 from bms_core import Gauge, crc16
+from firmware.standalone import ports
 
 STATE_FILES = ("bms_state.a", "bms_state.b")
 STATE_MAGIC = b"CGST"
 STATE_VERSION = 3
 HEADER = "<4sHHII"  # magic, version, the writes in hand, the cell's tag, generation
 HEADER_BYTES = 16
+CLOCK_BYTES = 4  # after the memory, from version 3: the board's clock in seconds, or 0
 TAG_SHIFT = 3  # version 1 had the whole table hash there, and a tag is its top 29 bits
 
 # What was found at the start.
@@ -20,18 +22,30 @@ LONGEST_UNSAVED_MS = 86_400_000
 # Flash wears, so writes are earned with time: at most 525,600 in a year of running.
 EARNS_A_WRITE_MS = 60_000
 MOST_IN_HAND = 100
+# The ways of saving. Flash that lasts for only 10,000 writes keeps the health, but not the SOC.
+AUTO, OFTEN, DAILY, NEVER = "auto", "often", "daily", "never"
+DAILY_WORTH_SAVING_MPCT = 25_000  # once after each start, for a board that never runs a whole day
+DAILY_MOST_IN_HAND = 2000
 
 
 class Store:
-    def __init__(self, gauge: Gauge) -> None:
+    def __init__(self, gauge: Gauge, saving: str = AUTO) -> None:
         """Restores the gauge from the newest state that is whole and is for its cell."""
         self._gauge = gauge
         self.found = NONE
-        self._generation, self._next_file, self._in_hand = 0, 0, MOST_IN_HAND
-        self._earned_ms = self._unsaved_ms = 0
+        if saving == AUTO:
+            saving = DAILY if ports.has_fragile_flash() else OFTEN
+        self.saving = saving
+        self._most_in_hand = MOST_IN_HAND if saving == OFTEN else DAILY_MOST_IN_HAND
+        self._generation, self._next_file, self._in_hand = 0, 0, self._most_in_hand
+        self._earned_ms = self._unsaved_ms = self.saved_at_s = 0
         for index, path in enumerate(STATE_FILES):
             self._consider(index, _read(path))
         self._saved_mpct = gauge.soc_mpct if self.found == RESTORED else -WORTH_SAVING_MPCT
+        self._worth_saving_mpct = WORTH_SAVING_MPCT
+        if saving != OFTEN:
+            gauge.reset(-1, gauge.measured_cells, True)  # the saved SOC may be a day old
+            self._saved_mpct, self._worth_saving_mpct = -1, DAILY_WORTH_SAVING_MPCT
 
     def _consider(self, index: int, record: bytes | None) -> None:
         gauge, problem = self._gauge, CORRUPT
@@ -48,7 +62,9 @@ class Store:
             if is_readable and tag >> TAG_SHIFT in (gauge.cell_tag, gauge.v1_tag):
                 try:
                     if generation > self._generation:
-                        gauge.restore(array("i", record[HEADER_BYTES:-2]))
+                        end = len(record) - 2 - (CLOCK_BYTES if version >= 3 else 0)
+                        gauge.restore(array("i", record[HEADER_BYTES:end]))
+                        self.saved_at_s = int.from_bytes(record[end:-2], "little")
                         self.found, self._in_hand = RESTORED, in_hand
                         self._generation, self._next_file = generation, 1 - index
                     return
@@ -62,16 +78,21 @@ class Store:
         if self.found == RESTORED and self._gauge.is_saved_soc_stale():
             self.found = STALE
         self._unsaved_ms = min(self._unsaved_ms + dt_ms, LONGEST_UNSAVED_MS)
-        earned, self._earned_ms = divmod(self._earned_ms + dt_ms, EARNS_A_WRITE_MS)
-        self._in_hand = min(self._in_hand + earned, MOST_IN_HAND)
-        has_moved = abs(self._gauge.soc_mpct - self._saved_mpct) >= WORTH_SAVING_MPCT
+        earns_ms = EARNS_A_WRITE_MS if self.saving == OFTEN else LONGEST_UNSAVED_MS
+        earned, self._earned_ms = divmod(self._earned_ms + dt_ms, earns_ms)
+        self._in_hand = min(self._in_hand + earned, self._most_in_hand)
+        if self.saving != OFTEN and self._saved_mpct < 0:
+            self._saved_mpct = self._gauge.soc_mpct
+        has_moved = abs(self._gauge.soc_mpct - self._saved_mpct) >= self._worth_saving_mpct
         if must_save or has_moved or self._unsaved_ms == LONGEST_UNSAVED_MS:
             self.save()
 
     def save(self) -> None:
         """It does nothing once the writes in hand are spent."""
-        if not self._in_hand:
+        if not self._in_hand or self.saving == NEVER:
             return
+        if self.saving == DAILY:
+            self._worth_saving_mpct = 1_000_000
         gauge = self._gauge
         self._in_hand -= 1
         self._generation += 1
@@ -79,6 +100,8 @@ class Store:
         tag = gauge.cell_tag << TAG_SHIFT
         fields = STATE_MAGIC, STATE_VERSION, self._in_hand, tag, self._generation
         record = struct.pack(HEADER, *fields) + bytes(gauge.memory())
+        self.saved_at_s = ports.clock_s()
+        record += self.saved_at_s.to_bytes(CLOCK_BYTES, "little")
         try:
             with open(STATE_FILES[self._next_file], "wb") as file:
                 file.write(record + crc16(record, len(record)).to_bytes(2, "big"))

@@ -1,11 +1,11 @@
 """What `bms flash` runs on a board, to find a fault in its configuration at once."""
 
 import os
-import sys
 
 import machine
 
 from firmware import read_config
+from firmware.standalone import ports
 from firmware.standalone.backup_timer import BackupTimer
 from firmware.standalone.bms import Bms
 from firmware.standalone.channel import Channel
@@ -21,7 +21,12 @@ def try_the_configuration() -> None:
         print("check the wiring of its", bms.troubles.last_failure)
     if config["watchdog_ms"] and not hasattr(machine, "WDT"):
         print("it has no machine.WDT, so nothing restarts it if it hangs")
-    if _has_a_fat_filesystem():
+    if ports.has_fragile_flash() and config["saving"] == "auto":
+        print(
+            "each save rewrites a sector of its own flash, and a power cut then can take the "
+            "firmware. So it saves about once a day, and not the SOC. An SD card mends both"
+        )
+    elif _has_a_fat_filesystem():
         print("its filesystem is FAT, which a power cut in a save can damage, so use littlefs")
     timer = BackupTimer(1000, lambda _: None)
     if not timer.is_running:
@@ -32,6 +37,6 @@ def try_the_configuration() -> None:
 def _has_a_fat_filesystem() -> bool:
     """Of a board's filesystems, only FAT takes no notice of case. Nor may an emulator's host."""
     try:
-        return bool(os.stat("TABLES.BIN")) and sys.platform not in ("darwin", "linux")
+        return bool(os.stat("TABLES.BIN")) and not hasattr(os, "getenv")
     except OSError:
         return False

@@ -26,8 +26,8 @@ class HostRunner:
     def start(self, soc_pct: float | None, measured_cells: int, ticks_ms: int = 0) -> None:
         self._replayer.start(soc_pct, measured_cells)
 
-    def send_whole(self, rows: Rows) -> Rows:
-        return self._replayer.send_whole(rows)
+    def send_whole(self, rows: Rows, *, extremes: Rows | None = None) -> Rows:
+        return self._replayer.send_whole(rows, extremes=extremes)
 
     def memory(self) -> bytes:
         return self._replayer.gauge.memory().tobytes()

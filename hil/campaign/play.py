@@ -20,7 +20,7 @@ from hil.outcome import Outcome, Truth
 from hil.plant.life import Life
 from hil.reference import count_charge
 from hil.replay import Rows
-from hil.samples import samples_of
+from hil.samples import Samples, samples_of
 from hil.score_display import DisplayTruth
 from hil.stepping import LATER
 from lookup_tables.logs import Floats, Log
@@ -72,12 +72,13 @@ class Player:
         truths, marks = [], []
         for stretch in stretches(case, self._latest):
             log = sensors.read(stretch.log)
-            rows = samples_of(log, case.pack).rows
+            samples = samples_of(log, case.pack)
+            rows = samples.rows
             if seen:
                 rows[0, 0] = round(1000 * (log.time_s[0] - seen[-1].time_s[-1]))
             else:
                 self._begin(rows.shape[1] - READINGS)
-            marks += self._send(rows, log.time_s)
+            marks += self._send(samples, log.time_s)
             seen.append(log)
             truths.append(stretch)
         log, since_start_s = _joined(case.name, seen), np.concatenate(marks)
@@ -151,10 +152,10 @@ class Player:
         self._start(None, 0)
         self._restore()
 
-    def _send(self, rows: Rows, time_s: Floats) -> list[Floats]:
+    def _send(self, samples: Samples, time_s: Floats) -> list[Floats]:
         """Returns each row's time since the board last started: negative while it is off."""
         marks, first = [], 0
-        while first < len(rows):
+        while first < len(samples):
             is_first_row = not self._outputs  # a run has at least that one
             while self._events and self._events[0][0] <= time_s[first] and not is_first_row:
                 self._events.pop(0)[1]()
@@ -164,10 +165,12 @@ class Player:
             next_s = min([*(event[0] for event in self._events[:1]), *self._wakes_s[:1], np.inf])
             end = max(int(np.searchsorted(time_s, next_s)), first + 1)
             marks.append(time_s[first:end] - self._started_s)
-            if len(live := rows[first:end][marks[-1] >= 0]):
-                self._outputs.append(self._bench.runner.send_whole(live))
+            if len(live := samples[first:end][marks[-1] >= 0]):
+                runner = self._bench.runner
+                self._outputs.append(runner.send_whole(live.rows, extremes=live.extremes))
                 if self._twin:
-                    differs = self._outputs[-1] != self._twin.send_whole(live)
+                    expected = self._twin.send_whole(live.rows, extremes=live.extremes)
+                    differs = self._outputs[-1] != expected
                     self._differing_rows += int(differs[:, self._compared].any(axis=1).sum())
             first = end
         return marks

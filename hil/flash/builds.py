@@ -24,7 +24,7 @@ _OPTIONAL = {
     "ina": ["ina"],
     "bq": ["bq769x2"],
     "mqtt": ["mqtt", "home_assistant"],
-    "can": ["mcp2515", "pylontech"],
+    "can": ["mcp2515", "pylontech", "charge_control", "discharge_control"],
     "rides": ["ride_log", "ride_files"],
 }
 _MPY_VERSION = 6

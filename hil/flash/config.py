@@ -16,7 +16,7 @@ Config = dict[str, Any]
 Pin = int | str
 # Each chip's largest shunt voltage, and the largest pack voltage that it is rated for.
 INA_RANGES_V = {"ina219": (0.32, 26), "ina226": (0.08192, 36), "ina228": (0.16384, 85)}
-BQ_INPUTS = {"bq76942": 10, "bq769142": 14, "bq76952": 16}
+BQ_INPUTS = {"bq76942": 10, "bq76952": 16}
 BQ_SHUNT_RANGE_V = 0.2
 _BQ_FEWEST_CELLS = 3
 _TRIP_SHARE = 17 / 16  # of a current limit, where its flag rises
@@ -73,6 +73,7 @@ def read_config(
         "watchdog_ms": watchdog_ms,
         "adc_reference_v": reference_v,
         "own_sensors": top.texts("own_sensors", [], ("current", "voltage", "temperature")),
+        "saving": _choice(top, "saving", ("auto", "often", "daily", "never")),
     }
     config["taps"] = [divider(cell) for cell in cells]
     config["outputs"] = [pins.optional(top, key) for key in ("discharge_pin", "charge_pin")]
@@ -148,6 +149,11 @@ def _number_or_name(table: Fields, key: str, default: int | None = None) -> Pin:
     return name
 
 
+def _choice(table: Fields, key: str, choices: tuple[str, ...]) -> str:
+    """The first is the default."""
+    return table.choice(key, choices) if table.has(key) else choices[0]
+
+
 def _sign(table: Fields) -> int:
     return -1 if table.boolean("reversed", False) else 1
 
@@ -174,7 +180,19 @@ def _ina(table: Fields, pins: _Pins) -> Config:
 
 
 def _bq(table: Fields, pins: _Pins, series: int) -> Config:
+    if table.text("chip") == "bq769142":
+        raise table.error(
+            "chip",
+            "is not supported: its top two cells are not where the BQ76952's are, and we have not "
+            "confirmed their registers. Use a bq76952.",
+        )
     chip = table.choice("chip", BQ_INPUTS)
+    if (fets := _choice(table, "fets", ("series", "parallel", "low-side"))) == "low-side":
+        raise table.error(
+            "fets",
+            "cannot be low-side: DDSG and DCHG are not set up. Leave it out, and drive those FETs "
+            "from discharge_pin and charge_pin.",
+        )
     top_input = BQ_INPUTS[chip]
     if not _BQ_FEWEST_CELLS <= series <= top_input:
         raise table.error(
@@ -192,6 +210,10 @@ def _bq(table: Fields, pins: _Pins, series: int) -> Config:
         "crc": table.boolean("crc", True),
         "inputs": inputs,
         "thermistors": _among(table, "thermistors", 3, [1]),
+        "fets": fets,
+        "predischarge_ms": _whole_within(table, "predischarge_ms", 0, 2550, 0),
+        "short_circuit_us": _whole_within(table, "short_circuit_us", 0, 450, 15),
+        "most_bleeding": _whole_within(table, "most_bleeding", 1, 8, 4),
     }
 
 
@@ -229,6 +251,11 @@ def _can(table: Fields, pins: _Pins) -> Config:
         "spi": _number_or_name(table, "spi", 0),
         "cs": pins.take(table, "cs"),
         "crystal_mhz": crystal_mhz,
+        "inverter": _choice(table, "inverter", ("other", "victron", "sofar", "deye")),
+        "float_cell_v": table.within("float_cell_v", 1, 5) if table.has("float_cell_v") else None,
+        "absorption_ms": round(60_000 * table.within("absorption_min", 0, 1440, 120)),
+        "rebulk_mpct": round(1000 * table.within("rebulk_pct", 10, 98, 90)),
+        "request_charge_mpct": round(1000 * table.within("request_charge_pct", 0, 80, 5)),
     }
 
 

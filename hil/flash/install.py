@@ -7,6 +7,7 @@ from firmware.estimator import ESTIMATOR_MODULE
 from firmware.estimator.adapter import ASKS_FOR_THE_PACK
 from firmware.loop import TABLES_FILE
 from hil.estimator import Estimator
+from hil.flash.abilities import check_abilities
 from hil.flash.builds import Board, Engine, build, estimator_files
 from hil.flash.config import CONFIG_FILE, Config, config_module
 from hil.flash.health import retagged_states
@@ -78,6 +79,7 @@ def flash(
         board = inspect_board(repl)
         if engine and engine not in board.engines:
             raise InputError(f"{port}: it cannot run {engine}. Use {' or '.join(board.engines)}.")
+        check_abilities(repl, config)
         _make_way(repl, keep_main, force, [f"{ESTIMATOR_MODULE}.py"] if estimator else [])
         if repl.exists(TABLES_FILE):
             for path, state in retagged_states(repl, repl.read(TABLES_FILE), image).items():

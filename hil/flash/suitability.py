@@ -3,6 +3,7 @@
 import math
 
 from bms_core.fixed import ONE
+from bms_core.model import Circuit, look_up, set_temperature
 from bms_core.protection import VOLTAGE_TOLERANCE, charge_limit, discharge_limit
 from bms_core.tables import Settings, unpack_image
 from hil.flash.config import INA_RANGES_V, Config, read_config
@@ -13,6 +14,8 @@ _NARROW_RANGE_V = 0.04096  # the INA228's
 _NARROW_HEADROOM = 2  # since a current beyond the range trips at once
 _ADC_SPAN = (0.002, 0.998)
 _HIGHEST_CAN_V = 327
+_FLOAT_BELOW_FULL = ONE // 50
+_VICTRON_CLIPS_V = 52.4, 55  # to the first, if it is asked for no more than the second
 
 
 def read_config_for(path: StrPath, image: bytes) -> Config:
@@ -32,6 +35,8 @@ def suited_to(config: Config, image: bytes, has_own_main: bool = False) -> Confi
     _check_the_voltages(config, pack)
     _check_the_temperatures(config, settings)
     suited = config | {"pack": pack, "table_hash": unpack_image(image)[2]}
+    if can := config.get("can"):
+        suited["can"] = can | {"float_cell_v": _float_cell_v(can, pack, image)}
     if (host := config.get("mqtt", {}).get("host")) and not host.replace(".", "").isdigit():
         warn(f"[mqtt] {host} is looked up only when the board starts. An address is surer.")
     if (ina := config.get("ina")) and ina["chip"] == "ina228":
@@ -51,6 +56,33 @@ def _pack_of(settings: Settings) -> Config:
         "max_discharge_a": round(4 * discharge_limit(settings) / ONE * capacity_ah, 4),
         "max_charge_a": round(4 * charge_limit(settings) / ONE * capacity_ah, 4),
     }
+
+
+def _float_cell_v(can: Config, pack: Config, image: bytes) -> float:
+    """Unless it is given, the voltage of a cell at rest a little short of full."""
+    series, full_v = pack["series"], pack["full_cell_v"]
+    float_v = can["float_cell_v"]
+    if float_v and not pack["min_cell_v"] < float_v <= full_v:
+        raise InputError(
+            f"[can] float_cell_v is {float_v:g} V. It must be above the cut-off, and at most the "
+            f"{full_v:g} V of a full cell."
+        )
+    is_clipped = can["inverter"] == "victron" and series * full_v > _VICTRON_CLIPS_V[1]
+    if not float_v:
+        (settings, words, _), at = unpack_image(image), Circuit()
+        set_temperature(at, settings, words, 25_000)
+        look_up(at, settings, words, settings.full_soc - _FLOAT_BELOW_FULL, 0, ONE)
+        float_v = min(round((at.ocv + at.half_gap) / ONE, 3), full_v)
+        if is_clipped and series * float_v > _VICTRON_CLIPS_V[0]:
+            float_v = max(float_v, min((_VICTRON_CLIPS_V[1] + 0.2) / series, full_v))
+    if can["inverter"] == "victron":
+        for name, cell_v in (("float", float_v), ("charge", full_v)):
+            if _VICTRON_CLIPS_V[0] < series * cell_v <= _VICTRON_CLIPS_V[1]:
+                warn(
+                    f"[can] a Victron takes a {name} voltage of {series * cell_v:.1f} V for a "
+                    f"15-cell Pylontech's, and lowers it to {_VICTRON_CLIPS_V[0]} V."
+                )
+    return float(float_v)
 
 
 def _check_the_voltages(config: Config, pack: Config) -> None:

@@ -6,13 +6,17 @@ int32_t host_enter(State *state, int32_t *out, const uint16_t *words, int32_t *i
 }
 
 // Each row is a Reading and then the measured cells' mV, and gives a row of outputs: the first
-// ones, the measured cells' SOCs, and the later ones.
-void host_play(State *state, int32_t *out, const uint16_t *words, int32_t *rows, int32_t *results,
-               size_t count) {
+// ones, the measured cells' SOCs, and the later ones. `extremes` is NULL, or has four for each row.
+void host_play(State *state, int32_t *out, const uint16_t *words, int32_t *rows,
+               const int32_t *extremes, int32_t *results, size_t count) {
     size_t readings = sizeof(Reading) / sizeof *rows, cells = state->cells.count;
     size_t outputs = FIRST_CELL_SOC_MPCT + cells, later = OUTPUT_COUNT - CAPACITY_SIGMA_MPCT;
     for (; count; count--, rows += readings + cells, results += outputs + later) {
         memcpy(&state->reading, rows, sizeof(Reading));
+        if (extremes) {
+            state->extremes = (Extremes){extremes[0], extremes[1], extremes[2], extremes[3], 1, 1};
+            extremes += 4;
+        }
         enter(state, out, words, rows + readings);
         memcpy(results, out, outputs * sizeof *out);
         memcpy(results + outputs, out + CAPACITY_SIGMA_MPCT, later * sizeof *out);

@@ -27,6 +27,7 @@ from hil.lowering.native import program_of
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 
+Rows = NDArray[np.int32]
 _LONGEST_UNROLLED = 6
 _LONGEST_FIELD = 13  # with its comma, sign and point
 _COMPILE = ("cc", "-O2", "-shared", "-fPIC", "host.c", "-o", "core.so")
@@ -44,23 +45,24 @@ def fast_core() -> ModuleType:
 def compiled_core() -> ModuleType:
     """With its hot functions built by the host's C compiler, once, into the cache.
 
-    It also has `play(gauge, rows, outputs)`, which takes many samples without leaving C, and
+    It also has `play(gauge, rows, extremes, outputs)`, which takes many samples within C, and
     `with_outputs(lines, outputs, columns)`, which adds those to lines of CSV.
     """
     library, core = ctypes.CDLL(str(_built_library())), ModuleType("bms_core")
     exec(remembered("core-plain", _plain_source), vars(core))
     address, size = ctypes.c_void_p, ctypes.c_size_t
     library.host_enter.argtypes = [address] * 4
-    library.host_play.argtypes = [*[address] * 5, size]
+    library.host_play.argtypes = [*[address] * 6, size]
     library.host_format.argtypes = [*[address] * 3, size, size, address, size]
     library.host_format.restype = size
 
     def addresses(*arrays: "array[int]") -> list[int]:
         return [each.buffer_info()[0] for each in arrays]
 
-    def play(gauge: Any, rows: NDArray[np.int32], outputs: NDArray[np.int32]) -> None:  # noqa: ANN401
+    def play(gauge: Any, rows: Rows, extremes: Rows | None, outputs: Rows) -> None:  # noqa: ANN401
         own = addresses(gauge._state, gauge.outputs, gauge._words)
-        library.host_play(*own, rows.ctypes.data, outputs.ctypes.data, len(rows))
+        given = None if extremes is None else extremes.ctypes.data
+        library.host_play(*own, rows.ctypes.data, given, outputs.ctypes.data, len(rows))
 
     def with_outputs(
         lines: bytes, outputs: NDArray[np.int32], columns: list[tuple[int, bool]]

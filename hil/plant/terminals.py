@@ -41,7 +41,9 @@ class Terminals:
     def time_at_s(self, distance_m: float) -> float:
         return float(np.interp(distance_m, self._distance_m, self.time_s, right=math.inf))
 
-    def follow(self, now_s: float, may_discharge: bool, may_charge: bool, bleeding: int) -> None:
+    def follow(
+        self, now_s: float, may_discharge: bool, may_charge: bool, bleeding: int, duty: float = 1.0
+    ) -> None:
         """The clock has reached `now_s`, with the switches and the bleeding as given."""
 
 
@@ -69,14 +71,16 @@ class SwitchedTerminals(Terminals):
         self._rows_done = 0
         self.follow(0, False, False, 0)
 
-    def follow(self, now_s: float, may_discharge: bool, may_charge: bool, bleeding: int) -> None:
+    def follow(
+        self, now_s: float, may_discharge: bool, may_charge: bool, bleeding: int, duty: float = 1.0
+    ) -> None:
         log, parallel = self.log, self._pack.parallel
         for row in range(self._rows_done, self.row(now_s) + 1):
             dt_s = float(self.time_s[row] - self.time_s[max(row - 1, 0)])
             demand_a = self._demand_a[row]
             log.current_a[row] = demand_a * (may_discharge if demand_a > 0 else may_charge)
             for place, cell in enumerate(self.cells):
-                cell_a = log.current_a[row] + self._pack.bleed_a * (bleeding >> place & 1)
+                cell_a = log.current_a[row] + duty * self._pack.bleed_a * (bleeding >> place & 1)
                 last_c = np.array([cell.temperature_c])
                 response, _ = cell.carry(np.array([cell_a / parallel]), dt_s, last_c)
                 self._cell_v[row, place] = response.voltage_v[0]

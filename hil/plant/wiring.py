@@ -9,7 +9,7 @@ import numpy as np
 
 from hil.flash import Config
 from hil.plant.chips import INA_MODELS, Bq769x2Model, Mcp2515Model
-from hil.plant.chips.bq769x2 import Inputs
+from hil.plant.chips.bq769x2 import Inputs, Load
 from hil.plant.terminals import Terminals
 from hil.targets.peripherals import NO_ANSWER, PORTS, WHEEL_PULSED
 from lookup_tables.errors import InputError
@@ -18,6 +18,7 @@ from lookup_tables.logs import Log
 _ADC_STEPS = 4095  # a Pico's has 12 bits
 _ESP32_TICK_US = 10_000
 _PAUSED_S = 0.002
+_FIRST_CLOCK_S = 1_609_459_200  # the start of 2021
 
 
 class I2cChip(Protocol):
@@ -41,8 +42,13 @@ class Wiring:
         speed: float = math.inf,
         wrap_at_s: float = -1,
         port: str = "rp2",
+        has_network: bool = True,
+        load: Load | None = None,
     ) -> None:
-        """The ticks wrap at `wrap_at_s`, and `machine` has the ways of that MicroPython `port`."""
+        """The ticks wrap at `wrap_at_s`, and `machine` has the ways of that MicroPython `port`.
+
+        `load` is what a BQ chip's FETs switch on.
+        """
         self.terminals = log if isinstance(log, Terminals) else Terminals(log)
         self.log, self._config, self._speed, self._port = self.terminals.log, config, speed, port
         self._now_us, self._first_tick_us = 0, round(-1e6 * wrap_at_s)
@@ -51,11 +57,14 @@ class Wiring:
         self.levels: dict[int | str, int] = {}  # of the output pins
         self.watchdog_due_ms: int | None = None
         self.watchdog_bites = self._pulses = 0
-        self.is_chip_silent, self.has_wifi = False, True
+        self.is_chip_silent, self.has_wifi, self._has_network = False, True, has_network
+        self.longest_sleep_s = math.inf  # before an interrupt ends it, as USB's do on an RP2
+        self.failing_pins: set[int | str] = set()  # whose ADC raises an error
+        self._clock_start_s = 0.0
         ina, self._bq = config.get("ina", {}), config.get("bq", {})
         self.ina = INA_MODELS[ina.get("chip", "ina226")](self._at_the_ina)
         bq_inputs = Inputs(self._bq_shunt_v, self._bq_cell_v, self._temperature_c)
-        self.bq = Bq769x2Model(bq_inputs, self._bq.get("crc", True))
+        self.bq = Bq769x2Model(bq_inputs, self._bq.get("crc", True), load)
         self.chip = self.bq if self._bq else self.ina
         self.can = Mcp2515Model(config.get("can", {}).get("crystal_mhz", 8))
         self.i2c_chips: dict[int, I2cChip] = {(self._bq or ina).get("address", -1): self.chip}
@@ -77,7 +86,7 @@ class Wiring:
 
     def cut_power(self) -> None:
         self.levels, self.watchdog_due_ms = {}, None
-        self._first_tick_us = -self._now_us
+        self._first_tick_us, self._clock_start_s = -self._now_us, self.now_s
         self.chip.reset(self.now_s)
         self.can.reset()
 
@@ -106,6 +115,21 @@ class Wiring:
 
     def _on_now(self) -> int:
         return self._now_us
+
+    def _on_clock(self) -> int:
+        return _FIRST_CLOCK_S + int(self.now_s - self._clock_start_s)
+
+    def _on_restart(self) -> int:
+        """After a deep sleep. An RP2 sets its clock back at each start."""
+        self._clock_start_s = self.now_s if self._port == "rp2" else self._clock_start_s
+        return 0
+
+    def _on_doze(self, wait_us: int) -> int:
+        """How long a sleep of the processor lasts."""
+        return int(min(wait_us, 1e6 * self.longest_sleep_s))
+
+    def _on_network(self) -> int:
+        return self._has_network
 
     def _on_ticks(self) -> int:
         return (self._first_tick_us + self._now_us) % (1000 << 30)
@@ -140,7 +164,7 @@ class Wiring:
     def _move_to(self, time_us: int) -> None:
         terminals, time_s = self.terminals, time_us / 1e6
         if terminals.obeys_the_board and terminals.row(time_s) > terminals.row(self.now_s):
-            terminals.follow(time_s, *self.switches(), self._bleeding())
+            terminals.follow(time_s, *self.switches(), self._bleeding(), self._bleeding_duty())
         self._now_us = time_us
         if self.watchdog_due_ms is not None and self.now_ms > self.watchdog_due_ms:
             self.watchdog_bites += 1
@@ -151,6 +175,9 @@ class Wiring:
         else:
             bits = [self.levels.get(pin, 0) for pin in self._config["outputs"][2:]]
         return sum(bit << cell for cell, bit in enumerate(bits))
+
+    def _bleeding_duty(self) -> float:
+        return self.bq.bleeding_duty if self._bq else 1.0
 
     def _on_feed(self, timeout_ms: int) -> int:
         self.watchdog_due_ms = self.now_ms + timeout_ms
@@ -197,6 +224,8 @@ class Wiring:
         return float(self.log.temperature_c[self.terminals.row(now_s)])
 
     def _on_convert(self, pin: int | str) -> int:
+        if pin in self.failing_pins:
+            raise OSError("the ADC is busy")
         steps = min(max(round(_ADC_STEPS * self._share_of_reference(pin)), 0), _ADC_STEPS)
         return steps << 4 | steps >> 8
 

@@ -16,6 +16,7 @@ TICKS_PERIOD = 1 << 30  # as on a Pico
 NO_ANSWER, WHEEL_PULSED = -2, -3
 # The MicroPython ports whose ways it can take on.
 PORTS = ("rp2", "stm32", "mimxrt", "nrf", "esp32")
+PLATFORMS = {"stm32": "pyboard", "nrf": "nrf52"}  # where sys.platform is not the port's name
 _ends: "list[Any]" = []  # to the host, from the host, and the UART
 _wheel_handlers: "list[Any]" = []
 _timers: "list[Any]" = []
@@ -171,8 +172,12 @@ class Machine:
         return _ends[2]
 
     def deepsleep(self, duration_ms: int) -> None:
-        sleep_us(1000 * duration_ms, runs_timers=False)
+        self.lightsleep(duration_ms)
+        ask("restart")
         raise DeepSleep
+
+    def lightsleep(self, duration_ms: int) -> None:
+        sleep_us(ask("doze", 1000 * duration_ms), runs_timers=False)
 
     def reset(self) -> None:
         raise DeepSleep
@@ -220,6 +225,12 @@ class Time:
     def __getattr__(self, name: str) -> "Any":
         return getattr(time, name)
 
+    def time(self) -> int:
+        return ask("clock")
+
+    def gmtime(self) -> "Any":
+        return time.gmtime(self.time())
+
     def ticks_ms(self) -> int:
         return ask("ticks") // 1000 % TICKS_PERIOD
 
@@ -240,6 +251,11 @@ class Time:
 
     def sleep(self, duration_s: float) -> None:
         sleep_us(int(1e6 * duration_s))
+
+
+class System:
+    def __getattr__(self, name: str) -> "Any":
+        return PLATFORMS.get(port(), port()) if name == "platform" else getattr(sys, name)
 
 
 class Select:
@@ -269,7 +285,9 @@ def install(wires_fd: int, uart_fd: int) -> None:
     _ends.extend(open(*it, 0) for it in ((wires_fd, "wb"), (wires_fd, "rb"), (uart_fd, "r+b")))
     if sys.implementation.name == "micropython":
         AsyncioClock(__import__("asyncio").core)
-    modules = {"machine": Machine(), "network": Network(), "time": Time(), "select": Select()}
+    modules = {"machine": Machine(), "time": Time(), "select": Select(), "sys": System()}
+    if ask("network"):
+        modules["network"] = Network()
     sys.modules.update(modules)  # type: ignore[arg-type]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs.header import Table
-from lookup_tables.logs.headings import cell_number, quantity_of
+from lookup_tables.logs.headings import EXTREMES, cell_number, quantity_of
 from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.vendors import PROJECT
@@ -43,6 +43,9 @@ def live_channels(path: Path, table: Table, reading: Reading, repairs: Counter[s
         if "temperature" in columns and not is_chosen and _is_dead(columns["temperature"]):
             del columns["temperature"]
             repairs["temperatures that never give a reading, left out"] += 1
+        for name in EXTREMES.keys() & columns.keys():
+            if _is_dead(columns[name]):
+                del columns[name]
         _tidy_the_cells(columns, units)
     return replace(table, columns=columns, units=units, temperature_source=source)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from lookup_tables.errors import InputError
 from lookup_tables.logs.headings import (
     AMBIENT,
+    EXTREMES,
     QUANTITIES,
     Column,
     claims,
@@ -42,9 +43,9 @@ class Table:
 
 
 def spare_among(names: Collection[str]) -> set[str]:
-    """The columns that only help to read the time, or stand by, and so may be lost."""
+    """The columns that a log can do without, and so may be lost."""
     helpers = {"step", "date"} if "time" in names or "step_time" in names else {"step"}
-    return helpers | {name for name in names if "#" in name}
+    return helpers | {name for name in names if "#" in name or name in EXTREMES}
 
 
 class Header:

@@ -56,6 +56,29 @@ class Quantity:
     with_a_unit: str = ""  # a pattern that says too little without one
 
 
+def _extreme_cell(least_or_most: str) -> Quantity:
+    volts = "( ?(voltage|volts?|v))?"
+    patterns = (
+        f"(bms |battery )?({least_or_most}) ?cell{volts}",
+        f"(v ?)?cell{volts} ?({least_or_most}){volts}|({least_or_most}) (voltage|volt) cell",
+    )
+    return Quantity(patterns, _VOLTAGE)
+
+
+def _extreme_temperature(ours: str, least_or_most: str) -> Quantity:
+    """A bare "max temp" may be a motor's, or a setting."""
+    temperature = f"({_BATTERY}|cell) ?temp(erature)?"
+    patterns = ours, f"({least_or_most}) ?{temperature}|{temperature} ?({least_or_most})"
+    return Quantity(patterns, _TEMPERATURE)
+
+
+_LEAST, _MOST = "min|minimum|lowest|low", "max|maximum|highest|high"
+EXTREMES = {
+    "lowest_cell": _extreme_cell(_LEAST),
+    "highest_cell": _extreme_cell(_MOST),
+    "coldest": _extreme_temperature("coldest", _LEAST),
+    "hottest": _extreme_temperature("hottest", _MOST),
+}
 QUANTITIES = {
     "time": Quantity(
         (
@@ -114,6 +137,7 @@ QUANTITIES = {
         dict.fromkeys(("pct", "percent", "deg", "degrees"), 1.0),
     ),
     "elevation": Quantity(("elevation|altitude|height|ele|alt",), {"m": 1.0, "ft": 0.3048}),
+    **EXTREMES,
     "state": Quantity(("md|status|command|step (type|name)", "state|mode"), {}),
     "step": Quantity(("step( (index|count|number|id))?|ns",), {}),
     "battery": Quantity((), {}),  # its number, where the rows of several are interleaved

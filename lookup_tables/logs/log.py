@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 MOST_RESAMPLED_POINTS = 20_000_000
-SIGNALS = ("time_s", "current_a", "voltage_v", "temperature_c", "charge_ah", "speed_kmh", "cell_v")
+EXTREME_SIGNALS = ("lowest_cell_v", "highest_cell_v", "coldest_c", "hottest_c")
+SIGNALS = (
+    *("time_s", "current_a", "voltage_v", "temperature_c", "charge_ah", "speed_kmh"),
+    *(*EXTREME_SIGNALS, "cell_v"),
+)
 _TEMPERATURE_SOURCES = ("assumed", "ambient", "cell")  # the least telling first
 
 
@@ -53,6 +57,10 @@ class Log:
     speed_kmh: Floats | None = None
     cell_v: Floats | None = None  # a column for each measured cell of a series pack
     temperature_source: str = "cell"  # or "ambient", or "assumed" if nothing gave one
+    lowest_cell_v: Floats | None = None  # as a BMS reports them, for a pack of any length
+    highest_cell_v: Floats | None = None
+    coldest_c: Floats | None = None
+    hottest_c: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)

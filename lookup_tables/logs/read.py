@@ -19,6 +19,7 @@ from lookup_tables.logs import binary, counter, matlab, sheets, sign
 from lookup_tables.logs.channels import live_channels
 from lookup_tables.logs.clock import gaps, steady_time_s
 from lookup_tables.logs.header import Table
+from lookup_tables.logs.headings import EXTREMES
 from lookup_tables.logs.limits import (
     MOST_ROWS,
     check_rows,
@@ -109,6 +110,7 @@ def _read_log(path: Path, reading: Reading, table: Table | None = None) -> Log:
         columns.get("speed"),
         _cell_voltages(path, columns),
         table.temperature_source if "temperature" in columns else unlogged,
+        *map(columns.get, EXTREMES),
     )
 
 

@@ -94,6 +94,10 @@ def in_our_units(path: Path, table: Table, reading: Reading) -> dict[str, Floats
         units[clock] = _unit_by_the_dates(table.columns[clock], table.columns["date"])
     if units.get("temperature") not in QUANTITIES["temperature"].units:
         units["temperature"] = "c"  # its degree sign seldom survives an export
+    for name in units.keys() & {"coldest", "hottest"}:
+        units[name] = units[name] if units[name] in QUANTITIES[name].units else units["temperature"]
+    for name in table.columns.keys() & {"lowest_cell", "highest_cell"}:
+        units[name] = units[name] or ("mv" if table.columns[name].max() > 100 else "v")
     if is_charge_step := units.get("current") == CHARGE_STEP_UNIT:
         units["current"] = "ma"
     units |= settle_by_the_sizes(path, replace(table, units=units), clock, reading)
@@ -106,7 +110,7 @@ def in_our_units(path: Path, table: Table, reading: Reading) -> dict[str, Floats
         if scale is None and name in ("slope", "elevation"):
             raise InputError(f"{path}: head the {name} slope_pct, slope_deg or elevation_m.")
         if scale is not None:
-            zero = ZEROS.get(units[name], 0) if name == "temperature" else 0
+            zero = ZEROS.get(units[name], 0) if known is QUANTITIES["temperature"].units else 0
             # Dividing by 1000 gives the nearest float to the decimal, where times 0.001 may not.
             columns[name] = (values - zero) * scale if scale >= 1 else (values - zero) / (1 / scale)
     if is_charge_step:

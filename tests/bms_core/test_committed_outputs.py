@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from bms_core import LATER_OUTPUTS, OUTPUTS, Gauge
 
@@ -16,7 +17,7 @@ NAMES = (*OUTPUTS, *LATER_OUTPUTS)
 EVERY_ROWS = 20
 FILTER_MODULES = (
     "consistency counting ends estimator health known_soc learning mismatch prediction sampling "
-    "search settling start upkeep"
+    "search settling start upkeep validation"
 )
 
 
@@ -29,6 +30,7 @@ def outputs_text():
     return "\n".join([*lines, ""])
 
 
+@pytest.mark.safety
 def test_the_outputs_are_those_that_were_committed():
     assert outputs_text().splitlines() == OUTPUT.read_text().splitlines()
 

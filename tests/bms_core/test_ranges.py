@@ -118,7 +118,9 @@ def assert_sane(gauge, cell, pack):
 @given(seed=st.integers(0, 2**32))
 def test_the_covariance_stays_positive_and_outputs_in_range(name, seed):
     gauge = Gauge(IMAGES[name])
-    for _ in stepped(gauge, *extreme_run(*TABLES[name], seed, 300), wakes=seed % 2):
+    for _ in stepped(
+        gauge, *extreme_run(*TABLES[name], seed, 300), wakes=seed % 2, has_extremes=seed % 3 == 1
+    ):
         assert_sane(gauge, *TABLES[name])
 
 

@@ -1,18 +1,16 @@
-"""Protection flags, power limits and balancing."""
+"""Protection flags and power limits, from readings that are given."""
 
-import numpy as np
+from array import array
+
 import pytest
 
 import bms_core
-from bms_core import Gauge
-from lookup_tables.cell_file import load_cell
-from lookup_tables.model import worn
+from bms_core import OUTLIER, OVER_VOLTAGE, SENSOR_FAULT, UNDER_VOLTAGE, Gauge
 from lookup_tables.pack import Pack
-from lookup_tables.scaling import with_settings
 from lookup_tables.tables import make_image
 from tests.support.cells import plain_cell
-from tests.support.closed_loop import Rig
 
+pytestmark = pytest.mark.safety
 IMAGE = make_image(plain_cell())
 CALM = {"current_ma": 0, "voltage_mv": 3700, "temperature_dc": 250}
 # The flag, what is read, the values at which it rises and falls, and any other reading.
@@ -83,45 +81,190 @@ def test_one_cell_past_its_limit_raises_the_flag_for_the_pack():
     assert (gauge.flags, gauge.charge_limit_ma) == (bms_core.OVER_VOLTAGE, 0)
 
 
-@pytest.mark.parametrize("name", ["panasonic-18650pf", "a123-26650", "nissan-leaf"])
-@pytest.mark.parametrize("ambient_c", [-15, 5, 25])
-@pytest.mark.parametrize("rest_s", [0, 60])
-def test_a_load_held_at_the_limit_stays_inside_the_voltage_limits(name, ambient_c, rest_s):
-    cell = load_cell(name)
-    # Beyond 4C, the plant itself would be an extrapolation.
-    most_a = min(cell.limits.max_discharge_a, 4 * cell.capacity_ah)
-    cell = with_settings(cell, {"max_discharge_a": most_a})
-    for sign, start_pct, limit in ((1, 60, "discharge_limit_ma"), (-1, 70, "charge_limit_ma")):
-        rig = Rig(cell, start_pct, true_cell=worn(cell, 0.97, 1.15), ambient_c=ambient_c)
-        pulses_v = []
-        for _ in range(150):
-            limit_a = getattr(rig.gauge, limit) / 1000
-            voltages_v = rig.hold(sign * limit_a, 10)
-            pulses_v += [voltages_v] * (limit_a > 0)  # at rest, a cooling cell sags by itself
-            if rest_s:
-                rig.hold(0, rest_s, 20)
-        assert np.all(np.array(pulses_v) >= cell.limits.min_v - 0.01)
-        assert np.all(np.array(pulses_v) <= cell.limits.max_v + 0.01)
-        if sign > 0:  # a limit of zero would be safe too
-            assert rig.socs_pct[0] < 40
+def four_cells(*cell_mv):
+    gauge = Gauge(make_image(plain_cell(), Pack(4)), measured_cells=4)
+    hold(gauge, cell_mv, 5)
+    return gauge
 
 
-def test_balancing_closes_a_spread_of_5_points(panasonic):
-    rig = Rig(panasonic, 70, 65, 68, 66, bleed_a=0.05)
-    rig.hold(0, 300)
-    assert [rig.gauge.cell_soc_mpct(it) / 1000 for it in range(4)] == pytest.approx(
-        rig.socs_pct, abs=0.5
-    )
-    assert (rig.gauge.weakest_cell, rig.gauge.soc_mpct) == (2, rig.gauge.cell_soc_mpct(1))
-    for _ in range(240):
-        rig.hold(0, 60, 60)
-    assert np.ptp(rig.socs_pct) < 1.1
-    assert (rig.gauge.balancing, rig.socs_pct[1]) == (0, pytest.approx(65))
+def hold(gauge, cell_mv, seconds, dt_ms=1000, pack_mv=None):
+    for _ in range(1000 * seconds // dt_ms):
+        gauge.cell_mv[:4] = array("i", cell_mv)
+        gauge.step(dt_ms, 0, sum(cell_mv) if pack_mv is None else pack_mv, 250)
+    return gauge.flags & ~OUTLIER
 
 
-def test_the_weakest_cell_sets_the_packs_energy(panasonic):
-    uneven, even = Rig(panasonic, 60, 40, 60), Rig(panasonic, 40, 40, 40)
-    for rig in (uneven, even):
-        rig.hold(0, 600)
-    assert uneven.gauge.energy_mwh == pytest.approx(even.gauge.energy_mwh, rel=0.08)
-    assert uneven.gauge.discharge_limit_ma == pytest.approx(even.gauge.discharge_limit_ma, rel=0.15)
+@pytest.mark.parametrize(
+    ("first_mv", "then_mv", "flag"), [(2000, 1200, UNDER_VOLTAGE), (4400, 5400, OVER_VOLTAGE)]
+)
+def test_a_voltage_flag_stays_when_the_cell_goes_beyond_belief(first_mv, then_mv, flag):
+    gauge = four_cells(3600, first_mv, 3600, 3600)
+    assert hold(gauge, (3600, then_mv, 3600, 3600), 20) == flag | SENSOR_FAULT
+    assert hold(gauge, (3600,) * 4, 3) == 0
+
+
+@pytest.mark.parametrize(("voltage_mv", "flag"), [(2700, UNDER_VOLTAGE), (4300, OVER_VOLTAGE)])
+def test_failed_readings_neither_drop_a_voltage_flag_nor_put_it_off(voltage_mv, flag):
+    gauge = Gauge(IMAGE)
+    for reading_mv in (voltage_mv, 0) * 8:
+        gauge.step(100, 0, reading_mv, 250)
+    assert gauge.flags & ~OUTLIER == flag | SENSOR_FAULT
+    for _ in range(60):
+        gauge.step(1000, 0, 0, 250)
+    assert gauge.flags == flag | SENSOR_FAULT
+
+
+@pytest.mark.parametrize(("mean_mv", "flag"), [(2700, UNDER_VOLTAGE), (4300, OVER_VOLTAGE)])
+def test_the_packs_voltage_raises_a_flag_while_the_cells_cannot_be_read(mean_mv, flag):
+    gauge = four_cells(*(3600,) * 4)
+    assert hold(gauge, (0,) * 4, 3, pack_mv=4 * mean_mv) == flag | SENSOR_FAULT
+
+
+def test_no_voltage_flag_rises_before_the_first_voltage():
+    gauge = Gauge(IMAGE)
+    gauge.step(9000, 0, 0, 250)
+    assert (gauge.flags, gauge.discharge_limit_ma, gauge.charge_limit_ma) == (SENSOR_FAULT, 0, 0)
+
+
+def limits_of(gauge):
+    names = "discharge_limit_ma discharge_limit_mw charge_limit_ma charge_limit_mw"
+    return [getattr(gauge, name) for name in names.split()]
+
+
+@pytest.mark.parametrize("dt_ms", [1, 100, 1000, 2500, 60_000])
+@pytest.mark.parametrize(
+    "dead", [{"voltage_mv": 0}, {"current_ma": 1 << 29}, {"temperature_dc": -999}]
+)
+def test_the_limits_outlast_a_dead_sensor_by_5_s_at_any_step(dt_ms, dead):
+    gauge = Gauge(IMAGE)
+    gauge.step(1000, **CALM)
+    before = limits_of(gauge)
+    for dead_ms in range(dt_ms, 5000 + dt_ms, dt_ms):
+        gauge.step(dt_ms, **CALM | dead)
+        assert limits_of(gauge) == (before if dead_ms < 5000 else [0] * 4)
+    gauge.step(1000, **CALM)
+    assert all(before + limits_of(gauge))
+
+
+def test_the_limits_follow_the_pack_when_every_step_has_a_failed_reading():
+    gauge = Gauge(IMAGE)
+    for voltage_mv in range(3100, 2900, -5):
+        gauge.step(500, 0, voltage_mv, 250)
+        gauge.step(500, 0, 0, 250)
+        assert 0 < gauge.discharge_limit_ma < 25 * (voltage_mv - 2800)
+
+
+def test_an_outlier_holds_the_limits_for_5_s_and_is_then_believed():
+    gauge = Gauge(IMAGE)
+    for _ in range(30):
+        gauge.step(1000, **CALM)
+    limits_ma = [gauge.discharge_limit_ma]
+    for _ in range(6):
+        gauge.step(1000, 0, 2950, 250)
+        assert gauge.flags == OUTLIER
+        limits_ma.append(gauge.discharge_limit_ma)
+    assert limits_ma[:5] == [10_000] * 5
+    assert all(0 < limit_ma < 4000 for limit_ma in limits_ma[5:])
+
+
+@pytest.mark.parametrize(
+    ("limit", "edge_dc", "inwards"),
+    [("charge_limit_ma", 0, 1), ("charge_limit_ma", 600, -1), ("discharge_limit_ma", 600, -1)],
+)
+def test_a_limit_fades_out_at_its_temperature_and_reopens_2_degrees_inside(limit, edge_dc, inwards):
+    gauge, shares = Gauge(IMAGE), []
+    for inside_dc in (10, 50, 41, 20, 1, 0, 1, -1, 2, 19, 20, 1):
+        gauge.step(1000, 0, 3500, edge_dc + inwards * inside_dc)
+        shares.append(getattr(gauge, limit) / (4000 if limit[0] == "c" else 10_000))
+    expected = [0.244, 1, 1, 0.488, 0.024, 0, 0, 0, 0, 0, 0.488, 0.024]
+    assert shares == pytest.approx(expected, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("coldest_dc", "hottest_dc", "current_ma", "flags", "may"),
+    [
+        (10, 590, -500, 0, (True, True)),
+        (-10, 250, 0, 0, (True, False)),
+        (-10, 250, -500, bms_core.COLD_CHARGE, (True, False)),
+        (-210, 250, 0, bms_core.UNDER_TEMPERATURE, (False, False)),
+        (250, 610, 0, bms_core.OVER_TEMPERATURE, (False, False)),
+        (-600, -600, 0, bms_core.UNDER_TEMPERATURE, (False, False)),
+        (1250, 1250, 0, bms_core.OVER_TEMPERATURE, (False, False)),
+        (-601, 250, 0, SENSOR_FAULT, (False, False)),
+        (250, 1251, 0, SENSOR_FAULT, (False, False)),
+        (251, 250, 0, SENSOR_FAULT, (False, False)),
+    ],
+)
+def test_the_coldest_and_the_hottest_cell_count(coldest_dc, hottest_dc, current_ma, flags, may):
+    gauge = Gauge(IMAGE)
+    for _ in range(6):
+        gauge.set_temperature_extremes(coldest_dc, hottest_dc)
+        gauge.step(1000, current_ma, 3700, 250)
+    assert (gauge.flags, (gauge.discharge_limit_ma > 0, gauge.charge_limit_ma > 0)) == (flags, may)
+
+
+@pytest.mark.parametrize(
+    ("lowest_mv", "highest_mv", "flags", "may"),
+    [
+        (3700, 3700, 0, (True, True)),
+        (2790, 3700, 0, (False, True)),
+        (2700, 3700, UNDER_VOLTAGE, (False, True)),
+        (3700, 4300, OVER_VOLTAGE, (True, False)),
+        (0, 3700, SENSOR_FAULT, (False, False)),
+        (3700, 1 << 29, SENSOR_FAULT, (False, False)),
+        (3701, 3700, SENSOR_FAULT, (False, False)),
+    ],
+)
+def test_the_extremes_of_400_cells_count(lowest_mv, highest_mv, flags, may):
+    gauge = Gauge(make_image(plain_cell(), Pack(400)))
+    for _ in range(6):
+        gauge.set_cell_extremes(lowest_mv, highest_mv)
+        gauge.step(1000, 0, 400 * 3700, 250)
+    assert (gauge.flags, (gauge.discharge_limit_ma > 0, gauge.charge_limit_ma > 0)) == (flags, may)
+
+
+@pytest.mark.parametrize(
+    ("name", "last_sound", "first_faulty"),
+    [
+        ("voltage_mv", 1401, 1399),
+        ("voltage_mv", 5199, 5201),
+        ("current_ma", 255_999, 256_000),
+        ("current_ma", -255_999, -256_000),
+        ("current_ua", 999, 1000),
+        ("current_ua", -999, -1000),
+        ("temperature_dc", -600, -601),
+        ("temperature_dc", 1250, 1251),
+    ],
+)
+def test_where_a_reading_stops_being_possible(name, last_sound, first_faulty):
+    for value, is_sound in ((last_sound, True), (first_faulty, False)):
+        gauge = Gauge(IMAGE)
+        gauge.step(100, **CALM | {name: value})
+        assert (gauge.is_sample_sound(), gauge.flags) == (is_sound, 0 if is_sound else SENSOR_FAULT)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_temperature_may_leap_by_15_degrees_and_one_more_each_second(sign):
+    gauge = Gauge(IMAGE)
+    verdicts = []
+    for dt_ms, leap_dc in [(0, 0), (1000, 159), (1000, 0), (1000, 160), (500, 165), (500, 165)]:
+        gauge.step(dt_ms, 0, 3700, 250 + sign * leap_dc)
+        verdicts.append(gauge.is_sample_sound())
+    assert verdicts == [True, True, True, False, False, True]
+
+
+def test_the_last_current_stands_in_for_2_s():
+    gauge = Gauge(IMAGE)
+    gauge.step(1000, 12_000, 3300, 250)
+    flags = []
+    for _ in range(7):
+        gauge.step(1000, 1 << 29, 3300, 250)
+        flags.append(gauge.flags & bms_core.OVER_DISCHARGE_CURRENT > 0)
+    assert flags == [True] * 4 + [False] * 3
+
+
+@pytest.mark.parametrize(("rate", "is_raised"), [(-0.06, False), (-0.065, True)])
+def test_a_sensors_offset_is_no_cold_charge(rate, is_raised):
+    gauge = Gauge(IMAGE)
+    gauge.step(2000, round(2000 * rate), 3700, -50)
+    assert gauge.flags == bms_core.COLD_CHARGE * is_raised

@@ -9,7 +9,7 @@ import pytest
 from hil.replay import Replayer, replay
 from hil.score import means, score
 from lookup_tables.cell_file import load_cell, save_cell
-from lookup_tables.errors import InputError, InputWarning
+from lookup_tables.errors import InputError
 from lookup_tables.identify import Source, identify
 from lookup_tables.logs import read_log, write_log
 from lookup_tables.pack import Pack
@@ -135,7 +135,6 @@ def test_one_cell_in_a_string_too_long_to_follow_still_raises_its_flag(cell_v, f
     cells_v = np.tile(log.voltage_v[:, None], 96)
     cells_v[30:, 70] = cell_v
     log = replace(log, voltage_v=cells_v.sum(axis=1), cell_v=cells_v)
-    with pytest.warns(InputWarning, match="only raise flags"):
-        trace = replay(plain_cell(), log, Pack(96))
+    trace = replay(plain_cell(), log, Pack(96))
     assert trace["flags"][[29, 32, 60]].tolist() == [0, flag, flag]
     assert trace[f"{limit}_limit_a"][29] > 0 == trace[f"{limit}_limit_a"][60]

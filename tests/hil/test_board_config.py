@@ -20,6 +20,7 @@ from tests.support.boards import (
 )
 from tests.support.cells import held, modelled
 from tests.support.command import refused
+from tests.support.in_process import config_of
 
 
 def test_a_pin_that_cannot_do_its_job_is_found_by_flashing(bench_for):
@@ -136,7 +137,8 @@ def by_name(text):
 @pytest.mark.parametrize("port", ["stm32", "mimxrt"])
 @pytest.mark.parametrize("has_bus_pins", [True, False])
 def test_a_port_with_named_pins_and_fixed_buses_runs(bench_for, port, has_bus_pins):
-    text = PICO + "[uart]\nid = 1\n[can]\ncs = 9\ncrystal_mhz = 8\nsck = 10\nmosi = 11\nmiso = 12\n"
+    text = 'saving = "daily"\n' + PICO
+    text += "[uart]\nid = 1\n[can]\ncs = 9\ncrystal_mhz = 8\nsck = 10\nmosi = 11\nmiso = 12\n"
     text = text if has_bus_pins else re.sub(r"(sda|scl|sck|mosi|miso) = \d+", "", text)
     with bench_for(by_name(text), steady(), port=port) as (board, wiring):
         assert heard(board, wiring, 5, board.uart_port)[-1].readings[1] == 1000
@@ -166,3 +168,24 @@ def test_only_the_configured_modules_are_flashed(bench_for):
         names = repl.run("import os; print(*os.listdir('firmware/standalone'))").split()
     assert {"ina.mpy", "ride_log.mpy"} <= set(names)
     assert not {"mqtt.mpy", "pylontech.mpy", "bq769x2.mpy"} & set(names)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [('chip = "bq769142"', "not supported"), ('chip = "bq76952"\nfets = "low-side"', "DDSG")],
+)
+def test_a_bq_board_that_we_cannot_drive_is_refused(tmp_path, line, words):
+    with pytest.raises(InputError, match=words):
+        suited(tmp_path, f"[bq]\nshunt_mohm = 1\n{line}", 12)
+
+
+@pytest.mark.parametrize(("line", "float_v"), [("", 3.39), ('inverter = "victron"', 3.45)])
+def test_a_victron_gets_a_float_voltage_that_it_does_not_clip(a123, line, float_v):
+    text = f'[bq]\nchip = "bq76952"\nshunt_mohm = 1\n[can]\ncs = 1\ncrystal_mhz = 8\n{line}\n'
+    image = make_image(a123, Pack(16))
+    assert config_of(text, image)["can"]["float_cell_v"] == pytest.approx(float_v, abs=0.03)
+    with pytest.raises(InputError, match=r"at most the 3\.6 V"):
+        config_of(text + "float_cell_v = 3.7", image)
+    if line:
+        with pytest.warns(InputWarning, match=r"lowers it to 52\.4 V"):
+            config_of(text + "float_cell_v = 3.4", image)

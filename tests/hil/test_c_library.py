@@ -16,6 +16,7 @@ from hil.replay import replay
 from hil.samples import samples_of
 from hil.targets import Target
 from lookup_tables.logs import read_log, write_log
+from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image
 from tests.support.cells import modelled, town_driving
 from tests.support.command import bms, refused
@@ -212,3 +213,36 @@ def test_an_export_replaces_only_an_earlier_export(tmp_path):
     bms(*command)
     bms(*command, "--pack", "4s")
     assert "4 in series" in (tmp_path / "cellgauge_tables.c").read_text()
+
+
+WITH_EXTREMES = r"""
+#include <stdio.h>
+#include "cellgauge.h"
+int main(void) {
+    static cellgauge gauge;
+    cellgauge_start(&gauge, &cellgauge_pack, -1, 0);
+    for (int32_t second = 0; second < 700; second++) {
+        cellgauge_sample sample = {second ? 1000 : 0, 1000, 96 * 3600, 250, 0, 0, NULL};
+        cellgauge_set_cell_extremes(&gauge, 3100 - second, 3650);
+        cellgauge_set_temperature_extremes(&gauge, 250 - second / 2, 300);
+        fwrite(cellgauge_step(&gauge, &sample), 4, 21, stdout);
+    }
+}
+"""
+
+
+@pytest.mark.slow
+def test_the_extremes_give_the_same_rows_in_c_on_a_board_and_from_a_log(tmp_path, panasonic):
+    export_c_library(make_image(panasonic, Pack(96)), tmp_path)
+    (tmp_path / "main.c").write_text(WITH_EXTREMES)
+    subprocess.run(["cc", *tmp_path.glob("*.c")], cwd=tmp_path, check=True)
+    in_c = np.frombuffer(subprocess.check_output(tmp_path / "a.out"), "<i4").reshape(-1, 21)
+    lines = ["time_s,current_a,voltage_v,temperature_c,"]
+    lines[0] += "lowest_cell_v,highest_cell_v,coldest_c,hottest_c"
+    lines += [f"{s},1,345.6,25,{3.1 - s / 1000:.3f},3.65,{25 - s // 2 / 10},30" for s in range(700)]
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    with open_bench("micropython", panasonic, Pack(96)) as bench:
+        outcome = bench.play(read_log(tmp_path / "log.csv"))
+    assert outcome.differing_rows == 0
+    assert (outcome.trace.outputs == in_c).all()
+    assert (outcome.trace["flags"][-1], outcome.trace["charge_limit_a"][-1]) == (2, 0)

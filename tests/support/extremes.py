@@ -93,7 +93,7 @@ def extreme_run(cell, pack, seed, length):
     return rng.choice([-1, -1, 0, 50_000, 100_000]), rows[:length]
 
 
-def stepped(gauge, soc_mpct, rows, carry=False, wakes=False):
+def stepped(gauge, soc_mpct, rows, carry=False, wakes=False, has_extremes=False):
     """Restart the gauge, and yield after each row. With `wakes`, it often reboots from memory."""
     gauge.reset(soc_mpct, len(rows[0]) - 6, carry)
     for number, row in enumerate(rows):
@@ -101,5 +101,9 @@ def stepped(gauge, soc_mpct, rows, carry=False, wakes=False):
             gauge.restore(gauge.memory())
         for index, millivolts in enumerate(row[6:]):
             gauge.cell_mv[index] = millivolts
+        if has_extremes:  # any integers will do, and these are often plausible
+            both = row, rows[number - 1]
+            gauge.set_cell_extremes(*sorted(it[2] // gauge.series for it in both))
+            gauge.set_temperature_extremes(*sorted(it[3] for it in both))
         gauge.step(*row[:6])
         yield row

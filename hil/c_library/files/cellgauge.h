@@ -80,7 +80,7 @@ typedef struct {
         cellgauge_outputs by_name;
         int32_t by_place[25 + CELLGAUGE_MOST_CELLS];
     } outputs;
-    int32_t state[585 + 2 * CELLGAUGE_MOST_SOC_KNOTS];
+    int32_t state[601 + 2 * CELLGAUGE_MOST_SOC_KNOTS];
 } cellgauge;
 
 // Call this first. `soc_mpct` is a known SOC, or -1. Returns false if an argument is out of range.
@@ -89,6 +89,11 @@ bool cellgauge_start(cellgauge *gauge, const cellgauge_tables *tables, int32_t s
 
 // Takes one sample, with any values at all. The outputs last until the next.
 const cellgauge_outputs *cellgauge_step(cellgauge *gauge, const cellgauge_sample *sample);
+
+// For a pack of any length, call these before each step. The flags and the limits then go by the
+// extremes, and the SOC and the display by the weakest cell. `cell_mv`, if measured, comes first.
+void cellgauge_set_cell_extremes(cellgauge *gauge, int32_t lowest_mv, int32_t highest_mv);
+void cellgauge_set_temperature_extremes(cellgauge *gauge, int32_t coldest_dc, int32_t hottest_dc);
 
 // Restore, one step and save is as good as staying on. A memory of another cell, or one that no
 // gauge could have written, gives false and changes nothing. These are in cellgauge_memory.c.

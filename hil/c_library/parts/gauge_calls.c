@@ -43,6 +43,20 @@ const cellgauge_outputs *cellgauge_step(cellgauge *gauge, const cellgauge_sample
     return &gauge->outputs.by_name;
 }
 
+void cellgauge_set_cell_extremes(cellgauge *gauge, int32_t lowest_mv, int32_t highest_mv) {
+    Extremes *extremes = &state_of(gauge)->extremes;
+    extremes->lowest_mv = lowest_mv;
+    extremes->highest_mv = highest_mv;
+    extremes->has_voltages = 1;
+}
+
+void cellgauge_set_temperature_extremes(cellgauge *gauge, int32_t coldest_dc, int32_t hottest_dc) {
+    Extremes *extremes = &state_of(gauge)->extremes;
+    extremes->coldest_dc = coldest_dc;
+    extremes->hottest_dc = hottest_dc;
+    extremes->has_temperatures = 1;
+}
+
 bool cellgauge_set_soc(cellgauge *gauge, int32_t soc_mpct) {
     if (soc_mpct < 0 || soc_mpct > 100000) {
         return false;

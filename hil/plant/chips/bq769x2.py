@@ -1,18 +1,28 @@
 """The BQ769x2 family: its I2C framing, data memory, measurements, FETs and basic protections."""
 
+import math
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 _ADDRESS = 0x08
 _CC1_S = 0.25
 _SUBCOMMAND_S = 0.0006
 _BALANCING_LASTS_S = 20
+_BALANCING_STARTS_S = 1  # at worst
+_MEASURING_SHARE = 0.25  # of the time, for which bleeding pauses at the full speed of measurement
+_SHORT_CIRCUIT_RECOVERS_S = 5
+_PREDISCHARGE_ENDS_WITHIN_V = 0.5
+_BODY_DIODE_A = 0.05
+_SERIES_FETS, _PREDISCHARGE, _START_WITH_FETS_OFF = 0x01, 0x10, 0x20
 _SHORT_CIRCUIT_MV = (10, 20, 40, 60, 80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500)
 _SHORT_CIRCUIT, _OVER_VOLTAGE, _UNDER_VOLTAGE = 0x80, 0x08, 0x04
+_STOPS_DISCHARGE, _STOPS_CHARGE = _SHORT_CIRCUIT | _UNDER_VOLTAGE, _SHORT_CIRCUIT | _OVER_VOLTAGE
 # The data memory that matters here: each one's address, form and value after a reset.
 _DATA_MEMORY = {
     "cc_gain": (0x91A8, "<f", 7.5684),
+    "capacity_gain": (0x91AC, "<f", 2_230_042.5),
     "protections_a": (0x9261, "<B", 0x88),
     "protections_c": (0x9263, "<B", 0x00),
     "under_voltage": (0x9275, "<B", 50),
@@ -24,7 +34,10 @@ _DATA_MEMORY = {
     "ts3": (0x92FF, "<B", 0x00),
     "units": (0x9303, "<B", 0x05),
     "cell_mode": (0x9304, "<H", 0),
-    "most_bleeding": (0x933A, "<B", 1),
+    "power": (0x9234, "<H", 0x2982),
+    "short_circuit_delay": (0x9287, "<B", 2),
+    "fet_options": (0x9308, "<B", 0x0D),
+    "predischarge_10ms": (0x930E, "<B", 5),
 }
 
 
@@ -37,9 +50,22 @@ class Inputs:
     temperature_c: Callable[[float], float]
 
 
+@dataclass(frozen=True)
+class Load:
+    """What is beyond the FETs. Its capacitors are empty whenever the discharge FET is open."""
+
+    shunt_ohm: float
+    capacitance_f: float = 0.0
+    loop_ohm: float = 0.03  # of the cells, the wires and the FETs
+    predischarge_ohm: float = 50.0
+    has_a_charge_port: bool = False  # with its FET in parallel to the discharge FET
+
+
 class Bq769x2Model:
-    def __init__(self, inputs: Inputs, has_crc: bool = True) -> None:
-        self._inputs, self._has_crc = inputs, has_crc
+    def __init__(self, inputs: Inputs, has_crc: bool = True, load: Load | None = None) -> None:
+        self._inputs, self._has_crc, self._load = inputs, has_crc, load
+        self.thermistor_offsets_c = [0.0] * 3  # of each, from the pack's temperature
+        self.most_bled = self.inrush_trips = 0
         self.flips_a_bit = False  # in each reply, as noise would
         self.has_bled_neighbours = False
         self.reset(0)
@@ -50,22 +76,38 @@ class Bq769x2Model:
         self._was_reset, self._is_configuring, self._are_fets_enabled = True, False, False
         self._fets_off = self._bleeding = self._tripped = 0
         self._heard_s = self._asked_s = self._balanced_s = now_s
+        self._starting = 0  # the cells that are yet to bleed
+        self._on_at_s = self._shorted_until_s = -math.inf
+        self._is_on = False  # the discharge FET, or before it the pre-discharge FET
 
     def closed(self, now_s: float) -> tuple[bool, bool]:
         """The discharge FET and the charge FET."""
         self._protect(now_s)
         silence_s = self.memory["silence_s"] if int(self.memory["protections_c"]) & 2 else 0
         is_abandoned = 0 < silence_s < now_s - self._heard_s
-        if is_abandoned or self._is_configuring or not self._are_fets_enabled:
-            return False, False
-        return (
-            not (self._fets_off & 1 or self._tripped & (_SHORT_CIRCUIT | _UNDER_VOLTAGE)),
-            not (self._fets_off & 4 or self._tripped & (_SHORT_CIRCUIT | _OVER_VOLTAGE)),
-        )
+        is_off = is_abandoned or self._is_configuring or not self._are_fets_enabled
+        is_on = not (is_off or self._fets_off & 1 or self._tripped & _STOPS_DISCHARGE)
+        was_on, self._is_on = self._is_on, is_on
+        if is_on and not was_on:
+            self._close_onto_the_load(now_s)
+        discharge = self._is_on and now_s >= self._on_at_s
+        charge = not (is_off or self._fets_off & 4 or self._tripped & _STOPS_CHARGE)
+        load = self._load
+        if load and load.has_a_charge_port and int(self.memory["fet_options"]) & _SERIES_FETS:
+            # To spare what it takes for a body diode, it closes the FET of the other port.
+            discharge_a = -self._inputs.shunt_v(now_s - _CC1_S, now_s) / load.shunt_ohm
+            charge |= discharge and discharge_a > _BODY_DIODE_A
+        return discharge, charge
 
     def bleeding(self, now_s: float) -> int:
         """A bit for each input."""
-        return self._bleeding if now_s - self._balanced_s < _BALANCING_LASTS_S else 0
+        if (since_s := now_s - self._balanced_s) < _BALANCING_STARTS_S:
+            return self._bleeding & ~self._starting
+        return self._bleeding if since_s < _BALANCING_LASTS_S else 0
+
+    @property
+    def bleeding_duty(self) -> float:
+        return 1 - _MEASURING_SHARE / (1 << (int(self.memory["power"]) >> 4 & 3))
 
     def read(self, register: int, length: int, now_s: float) -> bytes:
         self._heard_s = now_s
@@ -96,6 +138,23 @@ class Bq769x2Model:
             if sum(message) + transfer[0x60] & 0xFF == 0xFF:
                 self._take(subcommand, message[2:], now_s)
 
+    def _close_onto_the_load(self, now_s: float) -> None:
+        """At the end of any pre-discharge it closes, however far the capacitors have come."""
+        memory, load, self._on_at_s = self.memory, self._load, now_s
+        if not (load and load.capacitance_f):
+            return
+        gap_v = sum(self._inputs.cell_v(now_s))
+        if int(memory["fet_options"]) & _PREDISCHARGE:
+            tau_s = load.predischarge_ohm * load.capacitance_f
+            needed_s = tau_s * math.log(gap_v / _PREDISCHARGE_ENDS_WITHIN_V)
+            taken_s = min(memory["predischarge_10ms"] / 100 or math.inf, needed_s)
+            gap_v, self._on_at_s = gap_v * math.exp(-taken_s / tau_s), now_s + taken_s
+        delay_s = 15e-6 * (memory["short_circuit_delay"] - 1)
+        inrush_a = gap_v / load.loop_ohm * math.exp(-delay_s / (load.loop_ohm * load.capacitance_f))
+        if 1000 * inrush_a * load.shunt_ohm > _SHORT_CIRCUIT_MV[int(memory["short_circuit"])]:
+            self.inrush_trips += 1
+            self._shorted_until_s, self._is_on = self._on_at_s + _SHORT_CIRCUIT_RECOVERS_S, False
+
     def _run(self, subcommand: int, now_s: float) -> None:
         answer = b""
         if subcommand == 0x0001:
@@ -113,14 +172,18 @@ class Bq769x2Model:
         elif subcommand in (0x0090, 0x0092):
             self._was_reset &= not (subcommand == 0x0092 and self._is_configuring)
             self._is_configuring = subcommand == 0x0090
+            self._fets_off = 0xF * bool(int(self.memory["fet_options"]) & _START_WITH_FETS_OFF)
         self._transfer[0x40:0x60] = answer.ljust(32, b"\0")
 
     def _take(self, subcommand: int, data: bytes, now_s: float) -> None:
         value = int.from_bytes(data, "little")
         if subcommand == 0x0097:
             self._fets_off = value
-        elif subcommand == 0x0083 and value.bit_count() <= self.memory["most_bleeding"]:
+            self.closed(now_s)
+        elif subcommand == 0x0083:  # Cell Balance Max Cells does not hold for a host's commands
+            self._starting = value & ~self.bleeding(now_s)
             self._bleeding, self._balanced_s = value, now_s
+            self.most_bled = max(self.most_bled, value.bit_count())
             self.has_bled_neighbours |= bool(value & value >> 1)
         for name, (address, form, _) in _DATA_MEMORY.items():
             if subcommand == address and self._is_configuring:
@@ -138,8 +201,11 @@ class Bq769x2Model:
             cell_mv = [min(round(1000 * volts), 5500) for volts in self._inputs.cell_v(now_s)]
             struct.pack_into("<16h", content, 0x14, *cell_mv)
         elif register >= 0x70:
-            kelvins_dk = round(10 * (self._inputs.temperature_c(now_s) + 273.15))
-            pins = [kelvins_dk * (self.memory[f"ts{pin}"] == 0x07) for pin in (1, 2, 3)]
+            kelvins = self._inputs.temperature_c(now_s) + 273.15
+            pins = [
+                round(10 * (kelvins + offset_c)) * (self.memory[f"ts{pin}"] == 0x07)
+                for pin, offset_c in enumerate(self.thermistor_offsets_c, 1)
+            ]
             struct.pack_into("<3h", content, 0x70, *pins)
         return bytes(content)
 
@@ -154,10 +220,12 @@ class Bq769x2Model:
             _OVER_VOLTAGE * (max(cell_v) > over_v)
             | _UNDER_VOLTAGE * (min(cell_v) < under_v)
             | _SHORT_CIRCUIT * (discharge_mv > _SHORT_CIRCUIT_MV[int(memory["short_circuit"])])
+            | _SHORT_CIRCUIT * (now_s < self._shorted_until_s)
         )
         return self._tripped
 
 
+@lru_cache(maxsize=4096)
 def _crc8(data: bytes) -> int:
     """The remainder of the message, times x^8, over x^8 + x^2 + x + 1."""
     remainder = int.from_bytes(data) << 8

@@ -16,11 +16,11 @@ class Mcp2515Model:
     def __init__(self, crystal_mhz: int) -> None:
         self._crystal_hz = 1e6 * crystal_mhz
         self.frames: deque[Frame] = deque(maxlen=100_000)  # that another node has acknowledged
-        self.is_acknowledged = True
+        self.is_acknowledged, self.resets = True, 0
         self.reset()
 
     def reset(self) -> None:
-        self._registers = bytearray(0x80)
+        self._registers, self.resets = bytearray(0x80), self.resets + 1
         self._registers[0x0E:0x10] = 0x80, 0x87
 
     def exchange(self, sent: bytes, now_s: float) -> bytes:

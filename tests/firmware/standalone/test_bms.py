@@ -282,7 +282,10 @@ def test_stop_opens_the_switches_when_another_task_has_ended_the_loop(bench_for)
 def test_a_wake_from_deep_sleep_never_closes_a_switch(bench_for, monkeypatch):
     levels = []
     monkeypatch.setattr(Wiring, "_on_drive", lambda _, pin, level: levels.append(level) or level)
-    with bench_for(ADC, steady(), main="pass") as (board, wiring), Repl(board.port) as repl:
+    with (
+        bench_for(ADC, steady(), main="pass", port="esp32") as (board, wiring),
+        Repl(board.port) as repl,
+    ):
         wiring.run_until(patience_s=None)
         code = "from firmware.standalone.bms import *\nprint(Bms().wake(60_000).soc_mpct > 0)"
         assert (repl.run(code), max(levels)) == ("True", 0)

@@ -16,12 +16,12 @@ from tests.support.broker import PASSWORD, USER
 # From Home Assistant's pages on the sensor and the binary sensor: a device class's units.
 UNITS = {
     "battery": "%", "voltage": "V", "current": "A", "power": "W", "energy_storage": "Wh",
-    "duration": "s", "temperature": "°C", "distance": "km",
+    "duration": "s", "temperature": "°C", "distance": "km", "energy": "kWh",
 }  # fmt: skip
 KEYS = {
     "name", "unique_id", "state_topic", "value_template", "availability_topic", "device", "origin",
 }  # fmt: skip
-ENTITIES = 15
+ENTITIES = 22
 
 
 def config_for(broker, password=PASSWORD, period_ms=100):
@@ -67,6 +67,8 @@ def test_discovery_describes_each_value_as_home_assistant_documents(bench_for, b
         )
         template = jinja2.Template(entity["value_template"], undefined=jinja2.StrictUndefined)
         shown[key] = template.render(value_json=state)
+        is_a_total = key in ("charged_kwh", "discharged_kwh", "cycles")
+        assert (entity.get("state_class") == "total_increasing") == is_a_total
         if component == "binary_sensor":
             assert entity.get("device_class", "problem") == "problem"
         elif "device_class" in entity:
@@ -74,6 +76,7 @@ def test_discovery_describes_each_value_as_home_assistant_documents(bench_for, b
     assert len({json.loads(payload)["unique_id"] for payload in discovered.values()}) == ENTITIES
     assert float(shown["soc_pct"]) == pytest.approx(50, abs=6)
     assert float(shown["power_w"]) == pytest.approx(float(shown["voltage_v"]), abs=0.002)
+    assert (shown["charged_kwh"], shown["discharge_limit_a"]) == ("0.0", "10.0")
     names = ("current_a", "temperature_c", "time_to_full_s", "has_fault", "may_charge")
     assert [shown[name] for name in names] == ["1.0", "25.0", "None", "OFF", "ON"]
 
@@ -124,3 +127,27 @@ def test_a_name_is_looked_up_once_before_the_first_sample(bench_for, broker):
             _, wiring = stack.enter_context(bench_for(text, steady(900), speed=20))
         wiring.run_until(patience_s=None)
         assert broker.state("shed")["current_a"] == 1
+
+
+SLOW_SOCKET = """import socket, sys, time
+class Socket:
+    def __init__(self): self.real = socket.socket()
+    def __getattr__(self, name): return getattr(self.real, name)
+    def send(self, data):
+        if b"/state" in data and data[0] == 0x30:
+            time.sleep_ms(10_000)  # as lwIP does when it is out of memory
+        return self.real.send(data)
+class Module:
+    def __getattr__(self, name): return Socket if name == "socket" else getattr(socket, name)
+sys.modules["socket"] = Module()
+from firmware.standalone.bms import Bms
+Bms().run()
+"""
+
+
+def test_a_send_that_lwip_holds_up_for_10_s_delays_no_sample_and_is_reported(bench_for, broker):
+    text = config_for(broker) + 'discovery = ""'
+    with bench_for(text, steady(900), main=SLOW_SOCKET, speed=20) as (board, wiring):
+        wiring.run_until(patience_s=None)
+        assert wait_for_a_failure(board, "held a send up").late_samples == 0
+        assert (wiring.watchdog_bites, wiring.switches()) == (0, BOTH_CLOSED)

@@ -66,27 +66,18 @@ def test_the_frames_hold_the_gauges_values(bench_for, crystal_mhz):
     }
 
 
-@pytest.mark.parametrize(
-    ("column", "value", "signal"),
-    [
-        ("voltage_v", 35, "OverVoltage"),
-        ("voltage_v", 21, "UnderVoltage"),
-        ("current_a", 12, "DischargeOverCurrent"),
-        ("current_a", -6, "ChargeOverCurrent"),
-        ("temperature_c", 62, "OverTemperature"),
-        ("temperature_c", -22, "UnderTemperature"),
-        ("temperature_c", 900, "SystemError"),
-    ],
-)
-def test_any_fault_zeroes_both_limits(bench_for, column, value, signal):
-    log = eight_in_series()
-    log.temperature_c[:] = {62: 52, -22: -12}.get(value, 25)  # or the leap would be a fault too
-    getattr(log, column)[6:] = value
-    with bench_for(CAN, log, **ON_8S) as (_, wiring):
+def test_one_failed_read_changes_nothing_that_the_inverter_hears(bench_for):
+    with bench_for(CAN, eight_in_series(), **ON_8S) as (_, wiring):
         wiring.run_until(5)
-        assert limits(wiring)[1] > 0
-        wiring.run_until(6.9)
-    assert (decoded(wiring)[signal], limits(wiring)) == (1, [0] * 4)
+        wiring.can.frames.clear()
+        wiring.is_chip_silent = True
+        wiring.run_until(5.15)
+        wiring.is_chip_silent = False
+        wiring.run_until(10)
+    heard_all = [DATABASE.decode_message(it.identifier, it.data) for it in wiring.can.frames]
+    for name, least in (("DischargeCurrentLimit", 9), ("ChargeCurrentLimit", 3), ("Voltage", 28)):
+        assert min(signals[name] for signals in heard_all if name in signals) > least
+    assert not any(signals.get("SystemError") for signals in heard_all)
 
 
 def test_a_silent_bus_is_reported_and_gets_no_stale_limits_and_a_stop_zeroes_them(bench_for):

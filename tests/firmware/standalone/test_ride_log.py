@@ -138,6 +138,17 @@ def test_a_lost_chunk_splits_the_ride_and_no_download_loses_an_earlier_ones_rows
     assert len(read_log("out/ride-00001.csv")) == 300
 
 
+def test_downloads_of_a_ride_that_outgrows_the_ring_join_up_with_no_row_twice():
+    log = new_log(size_kb=16)
+    for _ in range(6):
+        feed(log, 1000)
+        [ride] = fetched(log)
+        save_ride(ride, "out")
+    assert len(ride.rows) < 5000
+    [path] = Path("out").iterdir()
+    assert read_log(path).time_s.tolist() == list(range(6000))
+
+
 def error_mv(cell, log):
     return 1000 * np.sqrt(np.mean((simulate(cell, log, 100).voltage_v - log.voltage_v) ** 2))
 

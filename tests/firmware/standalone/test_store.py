@@ -1,3 +1,5 @@
+import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -5,9 +7,7 @@ import pytest
 from bms_core import Gauge
 from firmware.standalone import store
 from firmware.standalone.store import STATE_FILES, Store
-from firmware.standalone.switches import Switches
 from hil.replay import Replayer
-from hil.trace import FLAG_BITS
 from lookup_tables.model import worn
 from lookup_tables.pack import Pack
 from lookup_tables.tables import make_image
@@ -24,6 +24,10 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def booted(image=IMAGE):
     gauge = Gauge(image)
     return gauge, Store(gauge)
+
+
+def generation():
+    return max(int.from_bytes(Path(it).read_bytes()[12:16], "little") for it in STATE_FILES)
 
 
 def saved_at(voltage_mv):
@@ -109,9 +113,6 @@ def test_a_foreign_or_damaged_state_is_noticed_and_not_used():
 
 
 def test_writes_keep_to_their_budget_even_through_restarts():
-    def generation():
-        return max(int.from_bytes(Path(it).read_bytes()[12:16], "little") for it in STATE_FILES)
-
     for _ in range(24):  # trips of five minutes, with a SOC that never rests
         gauge, keeper = booted()
         for step in range(30):
@@ -127,34 +128,33 @@ def test_a_disk_that_is_full_stops_nothing():
     assert not Path(STATE_FILES[1]).exists()
 
 
-@pytest.mark.parametrize(
-    ("flag", "closed"),
-    [
-        ("over_voltage", (True, False)),
-        ("cold_charge", (True, False)),
-        ("over_charge_current", (True, False)),
-        ("under_voltage", (False, True)),
-        ("over_discharge_current", (False, True)),
-        ("over_temperature", (False, False)),
-        ("under_temperature", (False, False)),
-        ("outlier", (True, True)),
-        ("sensor_fault", (True, True)),  # until the gauge closes its limits
-    ],
-)
-def test_each_flag_opens_its_switch_for_half_a_minute(flag, closed):
-    switches = Switches()
-    for dt_ms, flags, expected in [
-        (0, 0, (True, True)),
-        (100, FLAG_BITS[flag], closed),
-        (29_999, 0, closed),
-        (1, 0, (True, True)),
-    ]:
-        switches.update(dt_ms, flags, 1000, 1000)
-        assert (switches.discharge.is_closed, switches.charge.is_closed) == expected
+@pytest.mark.parametrize("hours_on", [1, 24 * 365])
+def test_an_stm32s_own_flash_outlasts_ten_years(monkeypatch, hours_on):
+    """A cycle in each hour that it runs. It starts once a day, or else never stops."""
+    monkeypatch.setattr(sys, "platform", "pyboard")
+    for _ in range(3650 if hours_on == 1 else 10):
+        gauge, keeper = booted()
+        for soc_mpct in (90_000, 10_000) * hours_on:
+            gauge.outputs[0] = soc_mpct
+            keeper.tend(1_800_000)
+    assert store.DAILY_MOST_IN_HAND <= generation() <= 3660
 
 
-def test_no_limit_keeps_a_switch_open_but_only_a_fault_cuts_a_running_load():
-    switches = Switches()
-    for flags, limit_ma, is_closed in [(0, 0, False), (0, 1, True), (0, 0, True), (128, 0, False)]:
-        switches.update(100, flags, limit_ma, 0)
-        assert switches.discharge.is_closed == is_closed
+def test_a_state_that_is_saved_only_daily_gives_the_health_but_not_the_soc(a123):
+    gauge = Gauge(make_image(a123), 90_000)
+    gauge.step(1000, 0, 3330, 250)
+    gauge.step(600_000, 2000, 3260, 250)
+    Store(gauge, "daily").save()
+    again = Gauge(make_image(a123))
+    Store(again, "daily")
+    again.step(1000, 0, 3300, 250)
+    assert again.soc_sigma_mpct > 10_000
+    assert again.discharged_mwh == gauge.discharged_mwh > 1000
+
+
+def test_an_stm32_with_an_sd_card_saves_often_and_never_means_never(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "pyboard")
+    Store(Gauge(IMAGE), "never").save()
+    assert not any(Path().iterdir())
+    monkeypatch.setattr(os, "getcwd", lambda: "/sd")
+    assert booted()[1].saving == store.OFTEN

@@ -119,3 +119,21 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         write_half()
     assert [it.read_text() for it in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "values"),
+    [
+        ("lowest_cell_v,highest_cell_v,coldest_c,hottest_c", "3.1,3.4,20,30"),
+        ("Min Cell (mV),Max Cell (mV),Min Cell Temp (F),Max Cell Temp (F)", "3100,3400,68,86"),
+        ("cell_voltage_min,cell_voltage_max,battery_temp_min,battery_temp_max", "3100,3400,20,30"),
+    ],
+)
+def test_a_bmss_extremes_are_kept(tmp_path, headings, values):
+    rows = [f"{second},1,52.{9 - second},25,{values}" for second in range(9)]
+    path = tmp_path / "log.csv"
+    path.write_text("\n".join([f"time_s,current_a,voltage_v,temperature_c,{headings}", *rows]))
+    write_log(path, read_log(path))
+    log = read_log(path)
+    extremes = log.lowest_cell_v, log.highest_cell_v, log.coldest_c, log.hottest_c
+    assert [column[-1] for column in extremes] == pytest.approx([3.1, 3.4, 20, 30])

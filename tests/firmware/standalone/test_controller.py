@@ -1,0 +1,106 @@
+"""From a user's own sensors to the pins, and the CAN controller, in this process."""
+
+from types import SimpleNamespace
+
+import pytest
+
+import bms_core
+from firmware.standalone.channel import Saturated
+from lookup_tables.pack import Pack
+from tests.support.boards import CELL
+from tests.support.in_process import Board
+
+pytestmark = pytest.mark.safety
+OWN = 'own_sensors = ["current", "voltage", "temperature"]\ndischarge_pin = 1\ncharge_pin = 2\n'
+
+
+def sensor(values, name):
+    def read():
+        if isinstance(values[name], Exception):
+            raise values[name]
+        return values[name]
+
+    return SimpleNamespace(read=read)
+
+
+def new_board(series=1, text=OWN, **more):
+    values = {"current": 1.0, "voltage": 3.6 * series, "temperature": 25.0} | more
+    board = Board(text, CELL, Pack(series), **{name: sensor(values, name) for name in values})
+    return board, values
+
+
+def test_the_pins_are_low_until_the_first_sample_and_follow_each_switch():
+    board, values = new_board()
+    assert (board.levels, board.controller.closed) == ({1: 0, 2: 0}, 0)
+    assert (board.run(1).levels, board.controller.closed) == ({1: 1, 2: 1}, 3)
+    values["temperature"] = 12
+    board.run(1)
+    values["temperature"] = -1
+    assert (board.run(1).levels, board.controller.closed) == ({1: 1, 2: 0}, 1)
+    assert (board.result.may_discharge, board.result.may_charge) == (True, False)
+
+
+def test_each_cells_pin_bleeds_that_cell():
+    board, _ = new_board(3, current=0.0, cells=[3.6, 3.6, 3.7])
+    board.controller._pins += [None, *board.pins(7, 8)]
+    assert board.run(20).levels == {1: 1, 2: 1, 7: 0, 8: 1}
+
+
+@pytest.mark.parametrize(
+    ("series", "name", "volts"),
+    [(96, "cells", [3.6] * 94 + [2.7, 3.7]), (13, "cell_extremes", (2.7, 3.7))],
+)
+def test_a_pack_of_any_length_opens_for_its_lowest_cell(series, name, volts):
+    board, values = new_board(series, **{name: volts})
+    result = board.run(2).result
+    assert (result.flags, result.lowest_cell_mv, result.highest_cell_mv) == (2, 2700, 3700)
+    assert board.levels == {1: 0, 2: 1}
+    values[name] = volts[1:]
+    assert (board.run(1).result.lowest_cell_mv, result.flags) == (None, 2 | bms_core.SENSOR_FAULT)
+
+
+def test_the_gauge_gets_every_reading():
+    board, _ = new_board(current=0.0125, speed=5.5)
+    reading = board.run(0.25).gauge._state.reading
+    assert (reading.dt_ms, reading.current_ma, reading.speed_mm_s) == (250, 12, 5500)
+    assert board.gauge._state.sample.rate / 2**24 == pytest.approx(0.0125 / 2, rel=1e-3)
+
+
+def test_two_trips_that_overlap_both_show():
+    board, values = new_board()
+    board.run(1)
+    values["current"] = Saturated(3.0)
+    board.run(0.25)
+    values["current"] = Saturated(-3.0)
+    assert (board.run(0.25).gauge.flags & 255, board.levels) == (4 | 8, {1: 0, 2: 0})
+
+
+CAN = OWN + "[can]\ncs = 9\ncrystal_mhz = 8\n"
+
+
+@pytest.mark.parametrize("crystal_mhz", [8, 12, 16, 20])
+def test_the_can_controller_is_set_up_once_and_again_after_a_reset(crystal_mhz):
+    board, _ = new_board(text=CAN.replace("= 8", f"= {crystal_mhz}"))
+    assert board.levels[9] == 1
+    board.run(2)
+    assert (len(board.can.frames), board.can.resets) == (12, 2)  # one is its power coming on
+    board.can.reset()
+    assert (len(board.run(1).can.frames), board.can.resets, board.levels[9]) == (18, 4, 1)
+
+
+def test_a_frame_that_nobody_takes_is_withdrawn_within_3_ms():
+    board, _ = new_board(text=CAN)
+    board.run(1).can.is_acknowledged = False
+    before_s = board.now_s
+    with pytest.raises(OSError, match=r"^nothing on the bus acknowledges$"):
+        board.run(0.25)
+    assert board.now_s - before_s - 0.25 == pytest.approx(0.0025)
+    board.can.is_acknowledged = True
+    assert len(board.run(1).can.frames) == 12
+
+
+def test_a_missing_can_controller_is_named(monkeypatch):
+    board, _ = new_board(text=CAN)
+    monkeypatch.setattr(board.can, "exchange", lambda sent, _: bytes(len(sent)))
+    with pytest.raises(OSError, match=r"^the MCP2515 does not answer$"):
+        board.run(1)
