@@ -8,6 +8,7 @@ Import from here alone: on a board, the package is compiled into one file.
 
 To follow the filter, read model.py, estimator.py, prediction.py and kalman.py, and then step.py.
 It starts in start.py, search.py and settling.py, and meets outliers in consistency.py.
+What protects the pack is in validation.py, protection.py, power.py, guard.py and balancing.py.
 It learns the capacity and the offset apart, in learning.py. A constant there is marked as Physical,
 as Tuned on logs and on simulated lives, or as a Range that the arithmetic needs.
 Throughout, discharge is positive, volts are one cell's, a rate is a current in C, and a number

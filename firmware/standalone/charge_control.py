@@ -1,4 +1,4 @@
-"""The voltage and the current that a charger is asked for. docs/outputs.md has the stages."""
+"""The voltage and the current that a charger is asked for. docs/inverter.md has the stages."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,6 +1,6 @@
 """Off-grid inverters with a solar charger, as they take a Pylontech battery's frames.
 
-Each make has the least helpful of the ways that docs/outputs.md lists for it.
+Each make has the least helpful of the ways that docs/inverter.md lists for it.
 """
 
 import math
