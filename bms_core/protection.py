@@ -23,6 +23,7 @@ VOLTAGE_TOLERANCE = 50 * MILLI  # a charger that holds the limit itself must not
 VOLTAGE_HYSTERESIS = 100 * MILLI  # so that a flag does not chatter as the cell relaxes
 TEMPERATURE_HYSTERESIS_MC = 3000  # more than a thermistor's noise
 CHARGING_RATE = ONE // 16  # more than a sensor's offset
+SHORT_CIRCUIT_BITS = 2  # a current of 2^2 times the limit may be a short circuit
 RAISE_MS = 1500  # so that at 1 Hz one sample is not enough
 LOWER_MS = 3000  # slower than it rose, so that a switch does not chatter
 
@@ -79,7 +80,20 @@ def _exceeded_limits(protection: Protection, sample: Sample, settings: Settings)
 
 
 @hot
-def update_flags(protection: Protection, sample: Sample, settings: Settings, dt_ms: int) -> None:
+def _is_a_short_circuit(sample: Sample, settings: Settings, recent_volts: int) -> int:
+    """The voltage must fall with it, or it is a spike. One of 0 is a sensor that has failed."""
+    is_large = sample.is_off_the_scale
+    if sample.quarter_rate >> SHORT_CIRCUIT_BITS > discharge_limit(settings):
+        is_large = 1
+    sagged_volts = max(recent_volts - (recent_volts >> 5), settings.min_volts)
+    return is_large if sample.raw_volts and sample.raw_volts < sagged_volts else 0
+
+
+@hot
+def update_flags(
+    protection: Protection, sample: Sample, settings: Settings, recent_volts: int, dt_ms: int
+) -> None:
+    """`recent_volts` is the mean of the filter's last step."""
     if sample.has_cell_volts:
         protection.lowest_volts = sample.lowest_volts
         protection.highest_volts = sample.highest_volts
@@ -87,7 +101,10 @@ def update_flags(protection: Protection, sample: Sample, settings: Settings, dt_
         protection.lowest_volts = min(protection.lowest_volts, sample.volts)
         protection.highest_volts = max(protection.highest_volts, sample.volts)
     passed = _exceeded_limits(protection, sample, settings)
-    protection.flags |= passed & SENSOR_FAULT  # at once, since the sample was not used
+    at_once = passed & SENSOR_FAULT  # since the sample was not used
+    at_once |= OVER_DISCHARGE_CURRENT * _is_a_short_circuit(sample, settings, recent_volts)
+    passed |= at_once
+    protection.flags |= at_once
     differing = passed ^ protection.flags
     if differing | protection.pending:
         for limit in range(LIMITS):

@@ -59,6 +59,7 @@ class Sample:
         self.rate = 0  # and in C, held within the 32C of Q24
         self.volts = 0
         self.raw_volts = 0  # whether or not it can be true
+        self.is_off_the_scale = 0  # a discharge of over 128C
         self.temperature_mc = 25_000
         self.speed_mm_s = 0
         self.has_volts = 0

@@ -75,7 +75,7 @@ def take_a_sample(state: State, out: "Ints", words: "Words", cell_mv: "Ints") ->
     validate_temperature_extremes(state.sample, state.extremes)
     if state.cells.count | state.extremes.has_voltages:
         validate_cells(state.cells, state.sample, state.settings, state.extremes, cell_mv)
-    update_flags(state.protection, state.sample, state.settings, dt_ms)
+    update_flags(state.protection, state.sample, state.settings, state.step.volts, dt_ms)
     check_voltage(state.mismatch, state.sample, state.settings, dt_ms)
     if state.has_begun:
         step_ms = accumulate_sample(state.step, state.sample, dt_ms)

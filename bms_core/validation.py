@@ -29,6 +29,7 @@ def is_possible(settings: Settings, volts: int) -> int:
 @hot
 def validate_reading(sample: Sample, settings: Settings, raw: Reading, dt_ms: int) -> None:
     sample.is_faulty = 0
+    sample.is_off_the_scale = 1 if raw.current_ma >> 7 >= settings.capacity_mah else 0
     sample.speed_mm_s = abs(clamp(raw.speed_mm_s, -FASTEST_MM_S, FASTEST_MM_S))
     if abs(raw.current_ma) >> 7 < settings.capacity_mah and abs(raw.current_ua) < 1000:
         current = shifted(raw.current_ma, settings.current_shift - 2)

@@ -51,9 +51,8 @@ ZERO_C_K = 273.15
 TRIES, TRY_US = 20, 500
 
 
-def crc8(byte: int, crc: int = 0) -> int:
-    """Adds one byte to a CRC with the polynomial x^8 + x^2 + x + 1."""
-    crc ^= byte
+def crc8(crc: int) -> int:
+    """Of one byte, with the polynomial x^8 + x^2 + x + 1."""
     for _ in range(8):
         crc = (crc << 1 ^ 0x07 if crc & 0x80 else crc << 1) & 0xFF
     return crc

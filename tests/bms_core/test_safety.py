@@ -7,6 +7,7 @@ import pytest
 import bms_core
 from bms_core import OUTLIER, OVER_VOLTAGE, SENSOR_FAULT, UNDER_VOLTAGE, Gauge
 from lookup_tables.pack import Pack
+from lookup_tables.scaling import with_settings
 from lookup_tables.tables import make_image
 from tests.support.cells import plain_cell
 
@@ -268,3 +269,102 @@ def test_a_sensors_offset_is_no_cold_charge(rate, is_raised):
     gauge = Gauge(IMAGE)
     gauge.step(2000, round(2000 * rate), 3700, -50)
     assert gauge.flags == bms_core.COLD_CHARGE * is_raised
+
+
+@pytest.mark.parametrize(
+    ("first_mv", "current_ma", "voltage_mv", "is_raised"),
+    [
+        (3700, 40_100, 3570, True),
+        (3700, 39_900, 3000, False),
+        (3700, 40_100, 3600, False),
+        (3700, 256_000, 900, True),
+        (3700, -256_000, 900, False),
+        (3700, 256_000, 0, False),
+        (0, 50_000, 2790, True),
+        (0, 50_000, 2810, False),
+    ],
+)
+def test_a_short_circuit_trips_at_its_first_sample(first_mv, current_ma, voltage_mv, is_raised):
+    gauge = Gauge(IMAGE)
+    gauge.step(1000, 0, first_mv, 250)
+    for dt_ms in (1, 1400, 0):
+        gauge.step(dt_ms, current_ma, voltage_mv, 250)
+        assert bool(gauge.flags & bms_core.OVER_DISCHARGE_CURRENT) == is_raised
+
+
+def test_a_short_circuit_that_lasts_keeps_its_flag_while_the_readings_are_beyond_belief():
+    gauge = Gauge(IMAGE)
+    gauge.step(1000, **CALM)
+    for _ in range(9):
+        gauge.step(1000, 300_000, 900, 250)
+        assert gauge.flags == SENSOR_FAULT | bms_core.OVER_DISCHARGE_CURRENT
+
+
+@pytest.mark.parametrize(
+    ("current_ma", "temperature_dc", "flags"),
+    [
+        (11_000, 610, 1 | 4 | 16),
+        (-5000, -210, 1 | 8 | 32 | 64),
+        (0, 600, 1),
+        (0, -200, 1),
+        (-500, 0, 1),
+    ],
+)
+def test_several_flags_rise_together_and_none_at_its_very_limit(current_ma, temperature_dc, flags):
+    gauge = Gauge(IMAGE)
+    gauge.step(1499, current_ma, 4300, temperature_dc)
+    assert gauge.flags == 0
+    gauge.step(1, current_ma, 4300, temperature_dc)
+    assert gauge.flags == flags
+
+
+def test_each_timer_starts_from_nothing():
+    gauge, flags = Gauge(IMAGE), []
+    for dt_ms, voltage_mv in [
+        (9, 4300),
+        (9, 3700),
+        (1499, 4300),
+        (1, 4300),
+        (2999, 3700),
+        (1, 3700),
+    ]:
+        gauge.step(dt_ms, 0, voltage_mv, 250)
+        flags.append(gauge.flags & OVER_VOLTAGE)
+    assert flags == [0, 0, 0, 1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("coldest_dc", "discharge_ma", "charge_ma"),
+    [(-190, 10_000, 0), (50, 10_000, 0), (70, 10_000, 1953)],
+)
+def test_the_limits_in_the_cold_follow_the_cells_own(coldest_dc, discharge_ma, charge_ma):
+    gauge = Gauge(make_image(with_settings(plain_cell(), {"min_charge_c": 5})))
+    gauge.set_temperature_extremes(coldest_dc, 250)
+    gauge.step(1000, 0, 3500, 250)
+    assert (gauge.discharge_limit_ma, gauge.charge_limit_ma) == (discharge_ma, charge_ma)
+
+
+def test_limits_of_over_30_c_are_kept_whole():
+    cell = with_settings(plain_cell(0.001, ()), {"max_discharge_a": 100, "max_charge_a": 80})
+    gauge = Gauge(make_image(cell))
+    gauge.step(1000, 0, 3600, 250)
+    assert (gauge.discharge_limit_ma, gauge.charge_limit_ma) == (100_000, 80_000)
+
+
+def test_the_limits_change_only_after_a_step_of_the_filter():
+    gauge = Gauge(IMAGE)
+    gauge.step(1000, 0, 3500, 250)
+    gauge.step(100, 0, 3500, 150)
+    gauge.step(100, 0, 3500, 20)
+    assert gauge.charge_limit_ma == 4000
+    gauge.step(6000, 0, 0, 20)
+    gauge.step(100, 0, 3500, 20)  # the last step's voltage is 6 s old
+    assert limits_of(gauge) == [0] * 4
+
+
+def test_a_microampere_reading_lasts_for_one_step():
+    gauge = Gauge(make_image(plain_cell(30, (), 0.002)))
+    gauge.step(1000, 0, 3600, 250, 0, 999)
+    assert gauge._state.sample.rate / 2**24 == pytest.approx(0.4995, rel=1e-4)
+    gauge.step(1000, 0, 3600, 250)
+    assert gauge._state.sample.rate == 0

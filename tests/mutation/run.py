@@ -4,6 +4,7 @@ mutmut skips a function with a decorator, so it works on a copy without the core
 which do nothing on CPython.
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -39,20 +40,24 @@ def make_the_copy():
 
 def mutmut(*words):
     command = [Path(sys.executable).with_name("mutmut"), *words]
-    return subprocess.run(command, cwd=COPY, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
 def change_of(mutant):
     """Its function and its new line, which outlast a change of mutmut's numbering."""
-    lines = mutmut("show", mutant).splitlines()
+    from mutmut.mutation.diff_apply import get_diff_for_mutant  # which reads the copy's settings
+
+    lines = get_diff_for_mutant(mutant).splitlines()
     changed = [line[1:].strip() for line in lines if re.match(r"\+[^+]", line)]
     removed = [line[1:].strip() for line in lines if re.match(r"-[^-]", line)]
     function = re.sub(r"__mutmut_\d+$", "", re.split(r"\.x_|ǁ", mutant)[-1])
-    return f"{function}: {' '.join(changed) or 'without ' + ' '.join(removed)}"
+    change = " ".join(changed) or "without " + " ".join(removed)
+    return f"{function}: {change.partition('  #')[0]}"
 
 
 def main():
     make_the_copy()
+    os.chdir(COPY)
     mutmut("run")
     results = re.findall(r"(\S+): (.+)", mutmut("results", "--all", "true"))
     survivors = [change_of(name) for name, fate in results if fate not in ("killed", "timeout")]

@@ -80,7 +80,7 @@ typedef struct {
         cellgauge_outputs by_name;
         int32_t by_place[25 + CELLGAUGE_MOST_CELLS];
     } outputs;
-    int32_t state[601 + 2 * CELLGAUGE_MOST_SOC_KNOTS];
+    int32_t state[602 + 2 * CELLGAUGE_MOST_SOC_KNOTS];
 } cellgauge;
 
 // Call this first. `soc_mpct` is a known SOC, or -1. Returns false if an argument is out of range.

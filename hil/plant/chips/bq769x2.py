@@ -15,7 +15,7 @@ _MEASURING_SHARE = 0.25  # of the time, for which bleeding pauses at the full sp
 _SHORT_CIRCUIT_RECOVERS_S = 5
 _PREDISCHARGE_ENDS_WITHIN_V = 0.5
 _BODY_DIODE_A = 0.05
-_SERIES_FETS, _PREDISCHARGE, _START_WITH_FETS_OFF = 0x01, 0x10, 0x20
+_SERIES_FETS, _PREDISCHARGE = 0x01, 0x10
 _SHORT_CIRCUIT_MV = (10, 20, 40, 60, 80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500)
 _SHORT_CIRCUIT, _OVER_VOLTAGE, _UNDER_VOLTAGE = 0x80, 0x08, 0x04
 _STOPS_DISCHARGE, _STOPS_CHARGE = _SHORT_CIRCUIT | _UNDER_VOLTAGE, _SHORT_CIRCUIT | _OVER_VOLTAGE
@@ -172,7 +172,6 @@ class Bq769x2Model:
         elif subcommand in (0x0090, 0x0092):
             self._was_reset &= not (subcommand == 0x0092 and self._is_configuring)
             self._is_configuring = subcommand == 0x0090
-            self._fets_off = 0xF * bool(int(self.memory["fet_options"]) & _START_WITH_FETS_OFF)
         self._transfer[0x40:0x60] = answer.ljust(32, b"\0")
 
     def _take(self, subcommand: int, data: bytes, now_s: float) -> None:

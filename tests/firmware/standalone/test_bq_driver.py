@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bms_core
-from firmware.standalone.bq769x2 import Registers
-from hil.plant.chips.bq769x2 import Load
+from firmware.standalone.bq769x2 import Registers, crc8
+from hil.plant.chips.bq769x2 import Load, _crc8
 from lookup_tables.pack import Pack
 from lookup_tables.scaling import with_settings
 from tests.support.boards import BOTH_CLOSED, BOTH_OPEN, CELL
@@ -40,7 +40,9 @@ def test_what_it_writes_to_the_data_memory():
         "fet_options": 0x3C,
         "predischarge_10ms": 50,
     }
-    assert new_board().bq.memory["fet_options"] == 0x2D
+    memory = new_board(text=BQ.replace("= 1", "= 2")).bq.memory
+    assert memory["fet_options"] == 0x2D
+    assert memory["capacity_gain"] == pytest.approx(7.5684 / 2 * 298_261.6178)
 
 
 def test_the_chips_own_trips_are_held_within_its_ranges():
@@ -54,7 +56,9 @@ def test_the_chips_own_trips_are_held_within_its_ranges():
 
 
 @pytest.mark.parametrize("more", ["", "crc = false\nreversed = true\ninputs = [1, 2, 9, 16]"])
-@pytest.mark.parametrize(("shunt_mohm", "unit_ma"), [(0.2, 100), (1, 10), (7, 1), (62, 0.1)])
+@pytest.mark.parametrize(
+    ("shunt_mohm", "unit_ma"), [(0.05, 100), (0.6, 100), (0.62, 10), (6, 10), (6.2, 1), (62, 0.1)]
+)
 def test_it_reads_in_the_finest_unit_that_holds_the_shunts_range(more, shunt_mohm, unit_ma):
     board = new_board(more, 4, text=BQ.replace("= 1", f"= {shunt_mohm}"))
     board.current_a, board.temperature_c = 1.2344, 7.35
@@ -217,3 +221,45 @@ def test_with_no_thermistor_it_takes_25_degrees():
     with pytest.warns(match="25 °C is assumed"):
         board = new_board("thermistors = []")
     assert (board.run(1).result.temperature_dc, board.fets()) == (250, BOTH_CLOSED)
+
+
+def test_the_drivers_crc_is_the_models():
+    assert [crc8(byte) for byte in range(256)] == [_crc8(bytes([byte])) for byte in range(256)]
+
+
+def test_a_chip_that_another_program_set_up_or_that_failed_half_way_is_set_up_anew():
+    board = new_board().run(1)
+    board.bq.memory["over_voltage"] = 110
+    chip = type(board.sensors.chip)(board, board.config["bq"], board.config["pack"])
+    assert (chip.start(), board.bq.memory["over_voltage"]) == (False, 85)
+    board.bq.reset(board.now_s)
+    board.is_failing = lambda: not board.bq._was_reset and not board.bq._is_configuring
+    board.run(0.25).is_failing = lambda: False
+    assert board.run(0.5).fets() == BOTH_CLOSED
+
+
+def test_a_cell_that_needs_no_bleeding_gets_none_though_it_reads_highest():
+    board = new_board(series=4)
+    board.cell_v[0] += 0.003
+    assert not any(bleeding_over(board, 12))
+
+
+def test_a_reversed_cell_and_an_open_thermistor_read_below_zero():
+    board = new_board(series=4)
+    board.cell_v[1], board.temperature_c = -0.2, -280.05
+    assert (board.run(0.25).result.lowest_cell_mv, board.result.coldest_dc) == (-200, -2800)
+
+
+def test_a_failure_to_drive_the_fets_is_counted():
+    board = new_board().run(1)
+    board.is_failing = lambda: True
+    board.controller.drive(0, 0)
+    assert board.result.troubles.last_failure == "sensor chip: OSError: 5"
+
+
+def test_it_waits_a_millisecond_after_a_command_and_half_of_one_between_tries(monkeypatch):
+    board, waits_us = new_board(), []
+    monkeypatch.setattr(board, "sleep_us", waits_us.append)
+    with pytest.raises(OSError, match="busy"):
+        board.sensors.chip._chip.ask(1)
+    assert waits_us == [1000] + [500] * 20

@@ -40,6 +40,12 @@ def test_the_pins_are_low_until_the_first_sample_and_follow_each_switch():
     assert (board.result.may_discharge, board.result.may_charge) == (True, False)
 
 
+def test_it_starts_with_no_soc_saves_as_it_is_told_and_leaves_a_missing_pin_alone():
+    board, _ = new_board(text=OWN.replace("charge_pin = 2", ""))
+    assert (board.gauge.soc_mpct, board.controller.store.saving) == (50_000, "never")
+    assert board.run(1).levels == {1: 1}
+
+
 def test_each_cells_pin_bleeds_that_cell():
     board, _ = new_board(3, current=0.0, cells=[3.6, 3.6, 3.7])
     board.controller._pins += [None, *board.pins(7, 8)]
@@ -63,6 +69,7 @@ def test_the_gauge_gets_every_reading():
     board, _ = new_board(current=0.0125, speed=5.5)
     reading = board.run(0.25).gauge._state.reading
     assert (reading.dt_ms, reading.current_ma, reading.speed_mm_s) == (250, 12, 5500)
+    assert (reading.voltage_mv, reading.temperature_dc) == (3600, 250)
     assert board.gauge._state.sample.rate / 2**24 == pytest.approx(0.0125 / 2, rel=1e-3)
 
 

@@ -6,7 +6,7 @@ import cantools
 import numpy as np
 import pytest
 
-from bms_core import MISMATCH
+from bms_core import MISMATCH, OUTPUTS
 from firmware.standalone.charge_control import ABSORPTION, BULK, FLOAT, ChargeControl
 from firmware.standalone.discharge_control import DischargeControl
 from lookup_tables.pack import Pack
@@ -88,6 +88,44 @@ def test_a_fault_stops_only_the_direction_that_offends(fault, alarm, allowed):
     signals = heard(board.run(6))
     assert ([name for name in ALARMS if signals[name]], directions(signals)) == ([alarm], allowed)
     assert signals["Warnings"] in (0, 16)
+
+
+@pytest.mark.parametrize(("half", "pct"), [(0, 49), (1, 50)])
+def test_figures_are_rounded_to_the_nearest(half, pct):
+    board = new_board().run(1)
+    for output in ("display_soc_mpct", "capacity_mpct"):
+        board.gauge.outputs[OUTPUTS.index(output)] = 49_499 + half
+    board.link._sound.voltage_mv, board.link._sound.current_ma = 50_004 + half, 1051 - half
+    board.link.stop(board.result)
+    names = "StateOfCharge StateOfHealth Voltage Current"
+    expected = [pct, pct, 50 + half / 100, -1.1 + half / 10]
+    assert [heard(board)[name] for name in names.split()] == pytest.approx(expected)
+    board.gauge.outputs[OUTPUTS.index("capacity_mpct")] = 104_000
+    board.link.stop(board.result)
+    assert heard(board)["StateOfHealth"] == 100
+
+
+def test_a_brief_sensor_fault_is_no_system_error_in_a_cold_pack():
+    board = new_board()
+    board.temperature_c = -5
+    board.run(2).is_failing = lambda: True
+    assert (heard(board.run(2))["SystemError"], directions(heard(board))) == (0, (1, 0))
+
+
+def test_a_hot_pack_at_over_voltage_tells_of_both_and_asks_for_nothing():
+    board = new_board()
+    board.temperature_c, board.cell_v[0] = 65, 4.27
+    signals = heard(board.run(2))
+    assert [name for name in ALARMS if signals[name]] == ["OverVoltage", "OverTemperature"]
+    assert board.can.frames[-2].data == bytes(2)
+
+
+def test_after_a_peak_the_discharge_resumes_in_30_s():
+    board = new_board().run(2)
+    board.cell_v[0] = 2.89
+    assert directions(heard(board.run(1)))[0] == 0
+    board.cell_v[0] = 3.6
+    assert [directions(heard(board.run(seconds)))[0] for seconds in (28, 3)] == [0, 1]
 
 
 def test_a_mismatch_is_a_warning_and_stops_neither():
@@ -210,6 +248,10 @@ def test_the_current_tapers_with_the_highest_cell_and_rises_slowly():
     highest_mv = (3400, 3475, 3549, 3550, 3320, 3320)
     currents_ma = [told(control, highest_cell_mv=mv).current_ma for mv in highest_mv]
     assert currents_ma == [48_000, 24_000, 320, 100, 1600, 3100]
+    odd = ChargeControl(SETTINGS, PACK | {"max_charge_a": 50.0})
+    told(odd, highest_cell_mv=3556)
+    told(odd, 1001, highest_cell_mv=3549)
+    assert (odd.current_ma, odd.voltage_mv) == (333, 53_001)  # whole numbers, which a frame needs
     assert told(control, charge_limit_ma=50).current_ma == 50
     told(control, **TOP, is_full=1)
     assert told(control, 60_000, highest_cell_mv=3375).current_ma == 24_000  # in float
