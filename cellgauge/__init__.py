@@ -9,9 +9,11 @@ docs/python.md describes each name. None is loaded until it is used.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from hil.adapters import CanAdapter, TextAdapter
     from hil.bench import open_bench
     from hil.c_library import export_c_library
     from hil.campaign import Setup, load_campaign, run_campaign
+    from hil.campaign.plain import play_case
     from hil.estimator import load_estimator
     from hil.flash import flash
     from hil.outcome import Outcome, truth_of, truth_of_drive
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from lookup_tables.tables import make_image
 
 _NAMES_BY_MODULE = {
+    "hil.adapters": "CanAdapter TextAdapter",
+    "hil.campaign.plain": "play_case",
     "hil.bench": "open_bench",
     "hil.c_library": "export_c_library",
     "hil.campaign": "Setup load_campaign run_campaign",
@@ -59,11 +63,12 @@ _NAMES_BY_MODULE = {
     "lookup_tables.tables": "make_image",
 }
 __all__ = [
-    "Cell", "InputError", "InputWarning", "Log", "Outcome", "Pack", "Reading", "Setup", "Target",
-    "Trace", "analyze", "drive", "emulate", "export_c_library", "flash", "from_datasheet",
-    "identify", "load_campaign", "load_cell", "load_estimator", "load_route", "load_vehicle",
-    "make_image", "open_bench", "read_log", "replay", "run_campaign", "save_cell", "score",
-    "simulate", "truth_of", "truth_of_drive", "write_log", "write_report",
+    "CanAdapter", "Cell", "InputError", "InputWarning", "Log", "Outcome", "Pack", "Reading",
+    "Setup", "Target", "TextAdapter", "Trace", "analyze", "drive", "emulate", "export_c_library",
+    "flash", "from_datasheet", "identify", "load_campaign", "load_cell", "load_estimator",
+    "load_route", "load_vehicle", "make_image", "open_bench", "play_case", "read_log", "replay",
+    "run_campaign", "save_cell", "score", "simulate", "truth_of", "truth_of_drive", "write_log",
+    "write_report",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

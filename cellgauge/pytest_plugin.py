@@ -1,7 +1,7 @@
 """Fixtures that put a board, real or emulated, in users' own tests. See docs/testing.md."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Generator, Iterator
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -21,13 +21,22 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     group.addoption("--bms-cell", default="panasonic-18650pf", help="A shipped cell, or a file.")
     group.addoption("--bms-pack", default="1s1p", help="The pack's layout, like 13s4p.")
-    group.addoption("--bms-estimator", help="Your own .py or .c, in place of our gauge.")
+    group.addoption("--bms-estimator", help="Your own code or adapter, in place of our gauge.")
     group.addoption("--bms-timeout", type=float, default=10.0, help="In seconds.")
 
 
 def pytest_configure(config: pytest.Config) -> None:
     if config.getoption("bms_port") and config.getoption("bms_target"):
         raise pytest.UsageError("Give --bms-port or --bms-target, not both.")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_call() -> Generator[None, Any, None]:
+    """A test of a figure or an output that the estimator lacks is skipped."""
+    outcome = yield
+    error = outcome.excinfo and outcome.excinfo[1]
+    if type(error).__name__ == "NotGivenError":  # by name, so as to import nothing
+        outcome.force_exception(pytest.skip.Exception(error.args[0], _use_item_location=True))
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,11 @@
 """A gauge on a board, real or emulated, with the same gauge in this process to check it."""
 
+import sys
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Protocol
 
 from hil.estimator import Estimator
@@ -100,13 +102,21 @@ def open_bench(
 
 @contextmanager
 def open_player(
-    cell: Cell, pack: Pack, estimator: Estimator | None, timeout_s: float = DEFAULT_TIMEOUT_S
+    cell: Cell,
+    pack: Pack,
+    estimator: Estimator | None,
+    timeout_s: float = DEFAULT_TIMEOUT_S,
+    port: str | None = None,
 ) -> Iterator[Replayer | Runner]:
-    """Our gauge in this process, or else an estimator in one of its own, where it may hang."""
-    if not estimator:
+    """Our gauge in this process, or else an estimator in one of its own, where it may hang.
+
+    With a `port`, it is the board there, or the firmware behind an adapter.
+    """
+    if not estimator and port is None:
         yield Replayer(cell, pack)
         return
-    with open_bench(Target.MICROPYTHON, cell, pack, None, timeout_s, None, estimator) as bench:
+    where = Target.MICROPYTHON if port is None else port
+    with open_bench(where, cell, pack, None, timeout_s, None, estimator) as bench:
         yield bench.runner
 
 
@@ -119,7 +129,13 @@ def started(
     estimator: Estimator | None,
 ) -> Iterator[tuple[str, str]]:
     """Gives the port of a board that is ready, and that board in words."""
-    if not isinstance(where, Target):
+    if estimator and estimator.is_adapter:
+        port = "" if isinstance(where, Target) else where
+        port = str(Path(port).absolute()) if port and Path(port).exists() else port
+        command = [sys.executable, "-u", "-m", "hil.adapters.serve", str(estimator.path), port]
+        with Emulator(Target.CPYTHON, command=command) as emulator:
+            yield emulator.port, "behind an adapter"
+    elif not isinstance(where, Target):
         if estimator:
             raise InputError(
                 "A board runs what it was flashed with. Give --estimator to bms flash."

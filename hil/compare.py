@@ -17,11 +17,13 @@ from hil.run import CutShortError
 from hil.score import SCENARIOS, means, score
 from hil.targets import Target
 from lookup_tables.cell import Cell
+from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
 from lookup_tables.logs import Log
 from lookup_tables.pack import Pack
 
 OURS = "cellgauge"
+_COUNTED_AS = {"error": "failed", "expected": "failed"}
 _OF_LOGS = (*SCENARIOS, "first", "learned", "cheap")
 
 
@@ -36,6 +38,8 @@ class Entry:
     cases: str = ""  # how many of a campaign's passed, failed and were skipped
     step_instructions: int | None = None
     problem: str = ""  # what stopped it
+    trip_s: dict[str, float] = field(default_factory=dict)  # the longest in each matrix of trials
+    curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)  # by log or case
 
 
 def compare_on_logs(
@@ -45,13 +49,17 @@ def compare_on_logs(
     pack: Pack | None = None,
     setup: Setup = Setup(Target.MICROPYTHON),  # noqa: B008
     on_entry: Callable[[], None] = lambda: None,
+    port: str | None = None,
 ) -> list[Entry]:
-    """Our gauge comes first. The logs and the scenarios are those of `score`."""
+    """Our gauge comes first. The logs and the scenarios are those of `score`.
 
-    def measure(entry: Entry, estimator: Estimator | None) -> None:
-        if estimator:
+    A `port` is that of the adapter among the estimators, or else of a board that is compared too.
+    """
+
+    def measure(entry: Entry, own: Setup) -> None:
+        if own != setup:
             with open_bench(
-                setup.where, cell, pack, None, setup.timeout_s, None, estimator
+                own.where, cell, pack, None, own.timeout_s, None, own.estimator
             ) as bench:
                 scores = [score(cell, log, pack=pack, play=bench.runner.play) for log in logs]
         else:
@@ -62,9 +70,10 @@ def compare_on_logs(
         entry.by_run = {
             name: _errors_among(each.figures) for name, each in zip(names, scores, strict=True)
         }
+        entry.curves = {name: each.curves for name, each in zip(names, scores, strict=True)}
         entry.within_3_sigma_pct = overall.get("within_3_sigma_pct")
 
-    return _entries(estimators, measure, cell, setup, on_entry)
+    return _entries(estimators, measure, cell, setup, on_entry, port)
 
 
 def compare_in_campaign(
@@ -73,21 +82,26 @@ def compare_in_campaign(
     folder: StrPath,
     setup: Setup = Setup(Target.MICROPYTHON),  # noqa: B008
     on_entry: Callable[[], None] = lambda: None,
+    port: str | None = None,
 ) -> list[Entry]:
     """Each one's own report goes in a folder within `folder`. A scenario is one [[matrix]]."""
 
-    def measure(entry: Entry, estimator: Estimator | None) -> None:
+    def measure(entry: Entry, own: Setup) -> None:
         own_folder = Path(folder, re.sub(r"[^\w+-]+", "_", entry.name))
-        results = run_campaign(campaign, replace(setup, estimator=estimator), own_folder)
+        results = run_campaign(campaign, replace(own, keeps_curves=True), own_folder)
         errors, inside_pct = defaultdict(list), []
         for result in (result for result in results if "rmse" in result.figures):
-            errors[result.name.partition("/")[0]].append(result.figures["rmse"])
+            matrix, entry.curves[result.name] = result.name.partition("/")[0], result.curves
+            if "trip_s" in result.figures:
+                entry.trip_s[matrix] = max(entry.trip_s.get(matrix, 0), result.figures["trip_s"])
+                continue
+            errors[matrix].append(result.figures["rmse"])
             entry.by_run[result.name] = {"error": result.figures["rmse"]}
             if "within_3_sigma_pct" in result.figures:
                 inside_pct.append(result.figures["within_3_sigma_pct"])
         entry.by_scenario = {name: float(np.mean(values)) for name, values in errors.items()}
         entry.within_3_sigma_pct = float(np.mean(inside_pct)) if inside_pct else None
-        statuses = [result.status.replace("error", "failed") for result in results]
+        statuses = [_COUNTED_AS.get(result.status, result.status) for result in results]
         entry.cases = " / ".join(
             str(statuses.count(kind)) for kind in ("passed", "failed", "skipped")
         )
@@ -96,22 +110,33 @@ def compare_in_campaign(
         ]
         entry.problem = stopped[0] if stopped else ""
 
-    return _entries(estimators, measure, campaign.cases[0].cell, setup, on_entry)
+    return _entries(estimators, measure, campaign.cases[0].cell, setup, on_entry, port)
 
 
 def _entries(
     estimators: list[Estimator],
-    measure: Callable[[Entry, Estimator | None], None],
+    measure: Callable[[Entry, Setup], None],
     cell: Cell,
     setup: Setup,
     on_entry: Callable[[], None],
+    port: str | None,
 ) -> list[Entry]:
-    entries = list(map(Entry, _told_apart([OURS, *(each.name for each in estimators)])))
-    for entry, estimator in zip(entries, [None, *estimators], strict=True):
+    adapters = [estimator for estimator in estimators if estimator.is_adapter]
+    if port and len(adapters) > 1:
+        raise InputError("--port serves one adapter. Give the others a command or a channel.")
+    setups = [setup] + [
+        replace(setup, estimator=each, where=port if port and each.is_adapter else setup.where)
+        for each in estimators
+    ]
+    names = [OURS, *(estimator.name for estimator in estimators)]
+    if port and not adapters:
+        setups, names = [*setups, replace(setup, where=port)], [*names, port]
+    entries = list(map(Entry, _told_apart(names)))
+    for entry, own in zip(entries, setups, strict=True):
         try:
-            measure(entry, estimator)
-            if setup.where == Target.CORTEX_M:
-                entry.step_instructions = _cost(estimator, cell, setup)
+            measure(entry, own)
+            if own.where == Target.CORTEX_M and own.estimator not in adapters:
+                entry.step_instructions = _cost(own.estimator, cell, setup)
         except (EstimatorError, CutShortError) as error:
             entry.problem = str(error)
         on_entry()

@@ -3,9 +3,18 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bms_core import OUTPUTS
-from firmware.estimator.adapter import ASKS_FOR_THE_PACK, NOT_GIVEN
+from firmware.estimator.adapter import (
+    ASKS_FOR_THE_PACK,
+    CHARGE_CLOSED,
+    DISCHARGE_CLOSED,
+    FLAGS,
+    HAS_NO_FLAGS,
+    HAS_SWITCHES,
+    NOT_GIVEN,
+)
 from hil.link import Identity
 from hil.stepping import Rows
 
@@ -26,6 +35,18 @@ def is_our_firmware(identity: Identity) -> bool:
     """With whichever tables."""
     has_hash = bool(identity.table_hash.strip("0")) and not asks_for_the_pack(identity)
     return has_hash and bool(_OUR_PLATFORM.fullmatch(identity.platform))
+
+
+def without_switches(outputs: Rows) -> tuple[Rows, NDArray[np.bool_] | None]:
+    """The rows with plain flags, and whether each switch is closed if the firmware has them."""
+    flags = outputs[:, FLAGS]
+    has_switches = (flags > 0) & (flags & HAS_SWITCHES > 0)
+    if not has_switches.any():
+        return outputs, None
+    plain = outputs.copy()
+    own_flags = np.where(flags & HAS_NO_FLAGS, NOT_GIVEN, flags & DISCHARGE_CLOSED - 1)
+    plain[:, FLAGS] = np.where(has_switches, own_flags, flags)
+    return plain, (flags * has_switches)[:, None] & [DISCHARGE_CLOSED, CHARGE_CLOSED] > 0
 
 
 def missing_outputs(outputs: Rows) -> frozenset[str]:

@@ -4,12 +4,13 @@ import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, Self
 
+from firmware.estimator.adapter import TAKES_LIMITS
 from firmware.protocol import (
     HEADER_BYTES,
     HELLO,
@@ -22,6 +23,7 @@ from firmware.protocol import (
     TELEMETRY,
     Codec,
 )
+from hil.printout import Printout
 from hil.serial_port import POLL_S, open_port
 from lookup_tables.errors import InputError
 
@@ -67,6 +69,7 @@ class Identity:
     firmware_version: str
     platform: str
     is_revised: bool = False  # it knows the requests of protocol 1.1
+    takes_limits: bool = False  # as a part of the pack
 
 
 class Link:
@@ -82,7 +85,7 @@ class Link:
         tamper: Callable[[Wire], Wire] = lambda wire: wire,
     ) -> None:
         self.port, self.timeout_s, self._tamper = port, timeout_s, tamper
-        self.retries = 0
+        self.retries, self.printout = 0, Printout()
         self._wire = tamper(open_port(port, timeout_s))
         self._terminal = _terminal_at(port)
         self._codec = Codec(LONGEST_REPLY, LONGEST_RESTORE)
@@ -97,11 +100,27 @@ class Link:
     def __exit__(self, *_: object) -> None:
         self._wire.close()
 
+    @contextmanager
+    def tampered(self, tamper: Callable[[Wire], Wire]) -> Iterator[None]:
+        """Put something between the link and its port for a while."""
+        before, ports = self._tamper, [self._wire]
+
+        def remembering(wire: Wire) -> Wire:
+            ports.append(before(wire))
+            return tamper(ports[-1])
+
+        self._tamper, self._wire = remembering, tamper(self._wire)
+        try:
+            yield
+        finally:
+            self._tamper, self._wire = before, ports[-1]
+
     def hello(self) -> Identity:
         reply = self.request(HELLO)
         version, _, platform = reply[4:].decode(errors="replace").partition(" ")
         plain = platform.removesuffix(REVISION)
-        return Identity(reply[:4].hex(), version, plain, plain != platform)
+        name = plain.removesuffix(TAKES_LIMITS)
+        return Identity(reply[:4].hex(), version, name, plain != platform, name != plain)
 
     def restart(self) -> None:
         """Have MicroPython reboot, and wait until the firmware answers again."""
@@ -165,6 +184,7 @@ class Link:
 
     def _take(self, data: bytes, kind: int | None) -> bytes | None:
         codec, reply = self._codec, None
+        self.printout.take(data)
         for byte in data:
             length = codec.take(byte)
             if length < 0:

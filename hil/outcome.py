@@ -25,6 +25,26 @@ if TYPE_CHECKING:
 _LOOKS_FULL_PCT = 96.0
 
 
+# Those that need more of an estimator than its SOC.
+_OPTIONAL_FIGURES = (
+    "within_1_sigma_pct", "within_2_sigma_pct", "within_3_sigma_pct", "range_rmse_pct",
+    "range_bias_pct", "range_bounds_width_pct", "range_within_bounds_pct", "display_rmse",
+    "display_leap", "display_gap", "shown_full_pct", "capacity_pct", "capacity_sigma_pct",
+    "mismatch_s",
+)  # fmt: skip
+
+
+class NotGivenError(KeyError):
+    """The estimator lacks what was asked for. In pytest and in a campaign's check, that skips."""
+
+
+class Figures(dict[str, float]):
+    def __missing__(self, key: str) -> float:
+        if key in _OPTIONAL_FIGURES:
+            raise NotGivenError(f"the estimator or the run does not give what {key} needs")
+        raise KeyError(key)
+
+
 @dataclass(frozen=True)
 class Truth:
     soc_pct: Floats
@@ -45,10 +65,10 @@ class Outcome:
     display_truth: DisplayTruth | None = None
 
     @cached_property
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> Figures:
         """The errors in SOC points, or nothing if the truth is not known."""
         if self.truth is None:
-            return {}
+            return Figures()
         rows, error, weights = self._scored(self.truth)
         figures = (range_figures(self.trace) if self.truth.ends_empty else {}) | {
             "rmse": rms(error, weights),
@@ -58,7 +78,7 @@ class Outcome:
         if self.display_truth:
             figures |= self.display_truth.figures(self.trace, self.is_scored)
         key = "within_3_sigma_pct"
-        return figures | ({key: self.sigma_shares[key]} if self.sigma_shares else {})
+        return Figures(figures | ({key: self.sigma_shares[key]} if self.sigma_shares else {}))
 
     @cached_property
     def sigma_shares(self) -> dict[str, float]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bms_core import OUTPUTS, SHORT_MEMORY_INTS
 from firmware.estimator import COST, PACK
-from firmware.estimator.adapter import HIGHEST_SOC_MPCT, LOWEST_SOC_MPCT
+from firmware.estimator.adapter import HIGHEST_SOC_MPCT, LOWEST_SOC_MPCT, NOT_GIVEN
 from firmware.protocol import (
     EXTREME_SAMPLES,
     EXTREMES,
@@ -25,9 +25,15 @@ from firmware.protocol import (
     most_samples,
 )
 from hil.estimator import EstimatorError
-from hil.estimator.pack_model import pack_ints
+from hil.estimator.pack_model import limit_ints, pack_ints
 from hil.flash.history import flags_of
-from hil.foreign import asks_for_the_pack, is_our_firmware, missing_outputs, with_zeros_for_missing
+from hil.foreign import (
+    asks_for_the_pack,
+    is_our_firmware,
+    missing_outputs,
+    with_zeros_for_missing,
+    without_switches,
+)
 from hil.link import Link, LinkError, NoAnswerError, RefusedError
 from hil.replay import OnRows, Rows
 from hil.samples import samples_of, soc_mpct
@@ -95,6 +101,8 @@ class Runner:
         self._pack_ints = (
             pack_ints(cell, pack or Pack()) if asks_for_the_pack(self.identity) else []
         )
+        if self._pack_ints and self.identity.takes_limits:
+            self._pack_ints += limit_ints(cell, pack or Pack())
         self._samples_sent = 0  # since the start
         self.gives_later = self.identity.is_revised  # LATER_OUTPUTS
         if self.identity.table_hash in earlier_hashes(self._image):
@@ -143,7 +151,9 @@ class Runner:
 
     def trace_of(self, log: Log, outputs: Rows) -> Trace:
         if self.is_foreign:
-            return Trace(log, with_zeros_for_missing(outputs), missing_outputs(outputs))
+            outputs, closed = without_switches(outputs)
+            missing = missing_outputs(outputs)
+            return Trace(log, with_zeros_for_missing(outputs), missing, switches=closed)
         return Trace(log, outputs)
 
     def start(
@@ -245,8 +255,11 @@ class Runner:
             if self.is_foreign:
                 raise self._fault(place, f"it gave {len(reply)} bytes, not {4 * width * samples}")
             raise LinkError(f"{self._link.port}: other firmware answers. Run `bms flash`.")
-        socs_mpct = np.frombuffer(reply, "<i4")[::width].tolist() if self.is_foreign else []
-        for number, soc in enumerate(socs_mpct, self._samples_sent + 1):
+        rows = np.frombuffer(reply, "<i4").reshape(samples, width) if self.is_foreign else None
+        firsts = [] if rows is None else rows[:, :2].tolist()
+        for number, (soc, sigma) in enumerate(firsts, self._samples_sent + 1):
+            if NOT_GIVEN != sigma < 0:
+                raise self._fault(f"at sample {number}", f"it gave a sigma of {sigma} mpct")
             if not LOWEST_SOC_MPCT <= soc <= HIGHEST_SOC_MPCT:
                 raise self._fault(f"at sample {number}", f"it gave an SOC of {soc} mpct")
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -36,6 +36,7 @@ _OFFSET_C_RATE = 0.05
 _IDLE_C_RATE = 1 / 60
 _LEAD_IN_S = 10
 _SLOW_STEP_S = 5
+_CURVE_POINTS = 600
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Score:
     name: str
     temperature_c: float  # at the start
     figures: Figures  # a rival's are under keys such as "counter boot"
+    curves: dict[str, list[float]] = field(default_factory=dict, repr=False)  # of the full start
 
 
 def score(
@@ -75,7 +77,7 @@ def score(
     ends_empty = ends_empty or _ends_at_cut_off(log, run, pack.series * cell.limits.min_v)
     true_pct = 100 - 100 * run.discharged_ah / capacity_ah
     blind = replace(run, charge_ah=None)
-    cases = []
+    cases, curves = [], {}
     for scenario, first, offset_a in _cases(len(run), capacity_ah):
         seen = replace(blind, current_a=run.current_a + offset_a)[first:]
         scored, trace = slice(_SETTLING_S if first else 0, None), play(seen)
@@ -86,6 +88,9 @@ def score(
             figures |= outlook_figures(trace)
         if scenario == "full":
             figures |= DisplayTruth(run, true_pct, cell, pack, ends_empty).figures(trace)
+            rows = slice(None, None, len(run) // _CURVE_POINTS + 1)
+            curves["Time, s"] = (run.time_s - run.time_s[0])[rows].tolist()
+            curves["SOC error, points"] = error[rows].tolist()
         if scenario == _LATE:  # it is a fault, which the sigma does not promise to cover
             late = {scenario: rms(error), "late_within_3_sigma_pct": figures["within_3_sigma_pct"]}
             cases.append(of_what_is_given(late, trace))
@@ -100,7 +105,7 @@ def score(
         mean_cell = blind if pack.series == pack.parallel == 1 else pack.cell_log(blind)
         error_v = simulate(cell, mean_cell).voltage_v - mean_cell.voltage_v
         cases.append({"voltage_mv": 1000 * rms(error_v)})
-    return Score(log.name, float(run.temperature_c[0]), means(cases))
+    return Score(log.name, float(run.temperature_c[0]), means(cases), curves)
 
 
 def means(rows: list[Figures]) -> Figures:

@@ -27,6 +27,7 @@ _FLAG_NAMES = (
 )  # fmt: skip
 FLAG_BITS: dict[str, int] = {name: getattr(bms_core, name.upper()) for name in _FLAG_NAMES}
 FLAG_WORDS = {bit: name.replace("_", " ") for name, bit in FLAG_BITS.items()}
+SWITCHES = ("may_discharge", "may_charge")
 _PANELS = {"Display, %": "display_soc_pct", "Energy left, Wh": "energy_wh", "Range, km": "range_km"}
 _THOUSANDTHS = {"mpct": "pct", "mwh": "wh", "m": "km", "ma": "a", "mw": "w"}
 
@@ -48,6 +49,7 @@ class Trace:
     outputs: NDArray[np.int32]  # a row of Gauge.outputs for each of the log's
     missing: frozenset[str] = frozenset()  # outputs that another's estimator lacks, which read 0
     later: NDArray[np.int32] | None = None  # LATER_OUTPUTS, if the gauge gave them
+    switches: NDArray[np.bool_] | None = None  # may discharge and may charge, if it drives them
 
     @classmethod
     def of_whole_rows(cls, log: Log, rows: NDArray[np.int32]) -> Self:
@@ -60,6 +62,8 @@ class Trace:
 
     def __getitem__(self, column: str) -> NDArray[Any]:
         """One column of the CSV, such as `soc_pct`."""
+        if column in SWITCHES and self.switches is not None:
+            return self.switches[:, SWITCHES.index(column)].astype(np.int32)
         index, is_scaled = self._places()[column]
         beyond = index - self.outputs.shape[1]
         values = (
@@ -71,6 +75,7 @@ class Trace:
     def columns(self) -> list[str]:
         hidden = {column_of(output)[0] for output in self.missing}
         names = [name for name in self._places() if name not in hidden]
+        names += SWITCHES if self.switches is not None else ()
         return [
             name for name in names if not (name.startswith("cell") and "weakest_cell" in hidden)
         ]
@@ -128,7 +133,7 @@ class Trace:
 
     def write_csv(self, path: StrPath) -> None:
         with_outputs, time_s = getattr(fast_core(), "with_outputs", None), self.log.time_s
-        if not with_outputs:
+        if not with_outputs or self.switches is not None:
             write_columns(path, {"time_s": time_s} | {name: self[name] for name in self.columns})
             return
         places = [self._places()[name] for name in self.columns]

@@ -13,6 +13,7 @@ from lookup_tables.errors import InputError, warn
 StrPath = str | os.PathLike[str]
 
 LARGEST_FILE_BYTES = 2_000_000_000
+_PART_BYTES = 1 << 20
 # UTF-32 comes first, since its little-endian mark starts with UTF-16's.
 _MARKED_ENCODINGS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -65,10 +66,16 @@ def _near_misses(typed: str, names: Sequence[str]) -> list[str]:
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if path.stat().st_size > LARGEST_FILE_BYTES:
+        if (size := path.stat().st_size) > LARGEST_FILE_BYTES:
             raise too_large(path)
         with path.open("rb") as file:
-            content = file.read(LARGEST_FILE_BYTES)  # a device or a pipe has no size
+            # A read reserves all that it is asked for, and a device or a pipe has no size.
+            parts = [file.read(size)]
+            while part := file.read(_PART_BYTES):
+                parts.append(part)
+                if (size := size + len(part)) > LARGEST_FILE_BYTES:
+                    raise too_large(path)
+            content = b"".join(parts)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
     if not content:
@@ -112,8 +119,12 @@ def atomic_output(path: StrPath) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def write_atomically(path: StrPath, content: str | bytes, is_synced: bool = False) -> None:
+def write_atomically(
+    path: StrPath, content: str | bytes, is_synced: bool = False, mode: int | None = None
+) -> None:
     with atomic_output(path) as file:
+        if mode is not None:
+            Path(file.name).chmod(mode)
         file.write(content.encode() if isinstance(content, str) else content)
         if is_synced:  # so that it survives a power cut too
             file.flush()

@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from hil.targets import cortex_m
 from lookup_tables.cell_file import load_cell
+from lookup_tables.data import data_folder
 from tests.support.boards import wired_board
 from tests.support.broker import Broker
 
@@ -48,11 +49,27 @@ def chromium():
     return path
 
 
+class Downloaded(type(Path())):
+    """`bms data get` fetches only some of the sets, so a test of any other skips."""
+
+    def __truediv__(self, name):
+        found = Path(self, name)
+        if not found.exists():
+            pytest.skip(f"{name} is not among the sets that `bms data get` has fetched")
+        return Downloaded(found) if found.is_dir() else found
+
+    def glob(self, pattern):
+        found = list(Path(self).glob(pattern))
+        if not found:
+            pytest.skip(f"{pattern} is not among the sets that `bms data get` has fetched")
+        return iter(found)
+
+
 @pytest.fixture(scope="session")
 def data():
-    if not os.environ.get("CELLGAUGE_DATA"):
-        pytest.skip("set CELLGAUGE_DATA to the folder of measurements: see docs/accuracy.md")
-    return Path(os.environ["CELLGAUGE_DATA"])
+    if not data_folder().is_dir():
+        pytest.skip("run `bms data get`, or set CELLGAUGE_DATA: see docs/accuracy.md")
+    return data_folder() if os.environ.get("CELLGAUGE_DATA") else Downloaded(data_folder())
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from cellgauge.cli import (
     cells,
     compare,
     cycler,
+    data,
     exports,
     identify,
     logs,
@@ -69,6 +70,7 @@ for group, examples in _GROUPS.items():
         name = command.__name__.rstrip("_")
         register = app.command(name, epilog=f"Example: bms {name} {flags}", rich_help_panel=group)
         register(with_reading_flags(with_settings_flags(command)))
+app.add_typer(data.app, name="data", rich_help_panel="Test a gauge")
 app.add_typer(cycler.app, name="cycler", rich_help_panel=_BENCH)
 
 

@@ -1,5 +1,6 @@
 """The command that runs a campaign."""
 
+import shlex
 from collections import Counter
 from dataclasses import replace
 from enum import StrEnum
@@ -12,13 +13,18 @@ from typer import Argument, Exit, Option
 from cellgauge.cli import options
 from cellgauge.cli.console import CHECK_FAILED, progress, say
 from hil.campaign import Campaign, Case, Result, Setup, load_campaign, run_campaign, write_junit
+from hil.campaign.baseline import USUAL_TOLERANCE_PCT, changes_since, summary_of
 from hil.campaign.host import HOST
+from hil.campaign.overall import OVERALL
+from hil.campaign.overview import RESULTS_FILE, read_results
+from hil.campaign.shrink import cut_down
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.targets import Target
 from lookup_tables.errors import InputError
-from lookup_tables.files import refuse_to_overwrite
+from lookup_tables.files import refuse_to_overwrite, write_atomically
 
 Where = StrEnum("Where", {"HOST": HOST} | {target.name: target.value for target in Target})  # type: ignore[misc]
+_MOST_COMMANDS = 3
 Only = Annotated[
     list[str] | None,
     Option("--only", metavar="PATTERN", help="The cases whose names hold this. * is any text."),
@@ -36,9 +42,27 @@ def narrowed(whole: Campaign, patterns: list[str] | None) -> Campaign:
     return replace(whole, cases=cases, all_cases=whole.cases)
 
 
+def _only_named(whole: Campaign, names: list[str]) -> Campaign:
+    if not (cases := [case for case in whole.cases if case.name in names]):
+        raise InputError(f"No case is called {names[0]!r}. --list names them.")
+    return replace(whole, cases=cases)
+
+
+def _cut_down(whole: Campaign, without: list[str], days: float | None) -> Campaign:
+    for name in set(without) - {fault.name for case in whole.cases for fault in case.faults}:
+        raise InputError(f"No case has a fault called {name!r}.")
+    words = [word for name in without for word in ("--without", name)]
+    command = " ".join([whole.command, shlex.join(words + ["--days", f"{days}"] * bool(days))])
+    cases = [cut_down(case, without, days) for case in whole.cases]
+    return replace(whole, cases=cases, command=command, shrinks=False)
+
+
 def campaign(
     name: Annotated[
-        str, Argument(metavar="NAME|FILE.toml", help="standard, service, fleet or your file.")
+        str,
+        Argument(
+            metavar="NAME|FILE.toml", help="standard, protection, service, fleet or your file."
+        ),
     ],
     port: options.Port = None,
     target: Annotated[
@@ -57,6 +81,23 @@ def campaign(
         int | None, Option(min=1, metavar="N", help="Cases to draw from its ranges and choices.")
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="In place of the file's.")] = None,
+    case_name: Annotated[
+        str | None, Option("--case", metavar="NAME", help="One case, by its whole name.")
+    ] = None,
+    only_failed: Annotated[
+        bool, Option("--failed", help="Only those that failed in the last run in this folder.")
+    ] = False,
+    baseline: Annotated[
+        Path | None,
+        Option(metavar="results.json", help="Fail only on what is worse, and write summary.md."),
+    ] = None,
+    tolerance_pct: Annotated[
+        float, Option(min=0, help="By how much a figure may be worse than the baseline's.")
+    ] = USUAL_TOLERANCE_PCT,
+    without: Annotated[
+        list[str] | None, Option(metavar="FAULT", help="Leave this fault out of each case.")
+    ] = None,
+    days: Annotated[float | None, Option(min=0.1, help="End each life so early.")] = None,
 ) -> None:
     """Run many cases with injected faults, and check each against its limits."""
     emulated = Target(target) if target and target != HOST else Target.MICROPYTHON
@@ -64,11 +105,23 @@ def campaign(
     where = HOST if target == HOST else where
     setup = Setup(where, engine, timeout_s, options.estimator_of(estimator_name))
     loaded = narrowed(load_campaign(name, samples, seed), only)
+    earlier = read_results(baseline) if baseline else None
+    if case_name is not None:
+        loaded = _only_named(loaded, [case_name])
+    if only_failed:
+        failed_names = [it.name for it in read_results(folder / RESULTS_FILE) if it.is_bad]
+        if not failed_names:
+            say(f"Nothing failed in {folder / RESULTS_FILE}.")
+            return
+        loaded = loaded if OVERALL in failed_names else _only_named(loaded, failed_names)
+    if without or days:
+        loaded = _cut_down(loaded, without or [], days)
     cases = loaded.cases
     if is_listing:
         say("\n".join(case.name for case in cases))
         return
-    refuse_to_overwrite([junit] if junit else [], [Path(name)])
+    outputs = [folder / RESULTS_FILE, *filter(None, [junit])]
+    refuse_to_overwrite(outputs, [Path(name), *filter(None, [baseline])])
     with progress("Cases", len(cases)) as advance:
 
         def tell(result: Result, is_resumed: bool) -> None:
@@ -83,15 +136,33 @@ def campaign(
         results = run_campaign(loaded, setup, folder, jobs, scheduler, tell)
     if junit:
         write_junit(junit, loaded.name, results)
+    bad = [result for result in results if result.is_bad]
+    if earlier:
+        changes = changes_since(earlier, results, tolerance_pct)
+        summary = summary_of(loaded.name, results, changes)
+        write_atomically(folder / "summary.md", summary.encode(errors="replace"))
+        bad = [result for result in results if result.name in changes.worse]
+        for result in bad:
+            say(f"worse  {result.name} - {changes.worse[result.name]}")
+        say(f"{len(bad)} worse than the baseline. Summary: {folder / 'summary.md'}")
+    for result in [result for result in bad if result.command][:_MOST_COMMANDS]:
+        if result.shrunk:
+            say(f"{result.name}: {result.reasons[-1]}")
+        say(f"To repeat: {result.shrunk or result.command}")
+    say(f"{_counts_of(results)}\nOverview: {folder / 'index.html'}")
+    if errors := [result for result in results if result.status == "error"]:
+        raise InputError(f"{errors[0].name}: {errors[0].reasons[0]}")
+    if bad or all(result.status == "skipped" for result in results):
+        raise Exit(CHECK_FAILED)
+
+
+def _counts_of(results: list[Result]) -> str:
     statuses = Counter(result.status for result in results)
-    failed = statuses["failed"] + statuses["error"]
-    counts = [f"{statuses['passed']} passed", f"{failed} failed"]
+    counts = [f"{statuses['passed']} passed", f"{statuses['failed'] + statuses['error']} failed"]
+    if statuses["expected"]:
+        counts.append(f"{statuses['expected']} failed as expected")
     if statuses["skipped"]:
         counts.append(f"{statuses['skipped']} skipped")
     if checks := sum(len(result.skipped_checks) for result in results):
         counts.append(f"and {checks} checks skipped within the cases that ran")
-    say(f"{', '.join(counts)}\nOverview: {folder / 'index.html'}")
-    if errors := [it for it in results if it.status == "error"]:
-        raise InputError(f"{errors[0].name}: {errors[0].reasons[0]}")
-    if failed or not statuses["passed"]:
-        raise Exit(CHECK_FAILED)
+    return ", ".join(counts)

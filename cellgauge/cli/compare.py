@@ -1,7 +1,6 @@
 """The command that compares estimators."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -24,9 +23,14 @@ from lookup_tables.logs import AS_LOGGED, Reading, read_log
 
 def compare(
     names: Annotated[
-        list[str],
-        Option("--estimator", metavar="FILE", help="A .py, a .c or an example. Give one or more."),
-    ],
+        list[str] | None,
+        Option(
+            "--estimator",
+            "--adapter",
+            metavar="FILE",
+            help="Your code, or an example. One or more.",
+        ),
+    ] = None,
     paths: Annotated[
         list[Path] | None, Argument(metavar="[LOG...]", help="Logs that start full.")
     ] = None,
@@ -41,28 +45,32 @@ def compare(
         Target, Option(help="Where they run. cortex-m also counts their instructions.")
     ] = Target.MICROPYTHON,
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+    port: options.Port = None,
     reading: Reading = AS_LOGGED,
 ) -> None:
     """Compare estimators with our gauge, on the same logs or in the same campaign."""
-    estimators, setup = list(map(load_estimator, names)), Setup(target, None, timeout_s)
+    estimators, setup = list(map(load_estimator, names or [])), Setup(target, None, timeout_s)
+    if not estimators and not port:
+        raise InputError("Give an --estimator, an --adapter or a --port to compare with our gauge.")
     report, results = folder / "index.html", folder / "results.json"
     refuse_to_overwrite([report, results], paths or [])
     with progress("Comparing", len(estimators) + 1) as advance:
         if campaign_name and not (paths or cell_name or layout):
             campaign = narrowed(load_campaign(campaign_name), only)
-            entries = compare_in_campaign(estimators, campaign, folder, setup, advance)
+            entries = compare_in_campaign(estimators, campaign, folder, setup, advance, port)
             subject = f"the campaign {campaign.name}"
         elif paths and cell_name and not (campaign_name or only):
             cell, logs = load_cell(cell_name), [read_log(path, reading) for path in paths]
             pack = options.pack_of(layout, None, 0, None)
             entries, subject = (
-                compare_on_logs(estimators, logs, cell, pack, setup, advance),
+                compare_on_logs(estimators, logs, cell, pack, setup, advance, port),
                 cell.name,
             )
         else:
             raise InputError("Give either logs and their --cell, or a --campaign.")
     write_comparison(report, entries, subject)
-    write_atomically(results, json.dumps(list(map(asdict, entries)), indent=1))
+    saved = [{key: it for key, it in vars(each).items() if key != "curves"} for each in entries]
+    write_atomically(results, json.dumps(saved, indent=1))
     say_table(comparison_table(entries))
     say(f"\nReport: {report}")
     if problems := [f"failed: {entry.problem}" for entry in entries if entry.problem]:

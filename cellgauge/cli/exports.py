@@ -9,7 +9,7 @@ from typer import Option
 from cellgauge.cli import options
 from cellgauge.cli.console import say
 from cellgauge.cli.settings import NO_SETTINGS, Settings
-from hil.c_library import export_c_library
+from hil.c_library import USUAL_NAME, export_c_library
 from hil.flash import export_package
 from hil.flash.suitability import read_config_for
 from lookup_tables.cell import Cell
@@ -43,6 +43,9 @@ def export(
             "--arch", metavar="ARCH", help="Machine code for it, such as armv6m. Else bytecode."
         ),
     ] = None,
+    name: Annotated[
+        str, Option("--name", metavar="NAME_pack", help="Of the tables in C, for a second pack.")
+    ] = USUAL_NAME,
     config_path: options.ConfigFile = None,
     layout: options.Layout = None,
     offset_a: options.Offset = None,
@@ -56,6 +59,8 @@ def export(
     cell = with_settings(load_cell(cell_name), settings)
     if form != Format.MICROPYTHON and (architecture or config_path):
         raise InputError("--arch and --config belong to --format micropython.")
+    if form != Format.C and name != USUAL_NAME:
+        raise InputError("--name belongs to --format c.")
     if form == Format.THEVENIN:
         if any((layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)):
             raise InputError(
@@ -68,7 +73,7 @@ def export(
         cell, options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
     )
     if form == Format.C:
-        export_c_library(image, output)
+        export_c_library(image, output, name)
         say(f"Wrote {output}. Next: read {output / 'cellgauge.h'}")
         return
     config = read_config_for(config_path, image) if config_path else None

@@ -70,6 +70,7 @@ def score(
     as_json: options.AsJson = False,
     estimator_name: options.EstimatorName = None,
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+    port: options.Port = None,
 ) -> None:
     """Measure the gauge's error on logs that start from a full charge."""
     cell = load_cell(cell_name)
@@ -87,17 +88,18 @@ def score(
     logs = [read_log(path, reading) for path in paths]
     scores = []
     with (
-        open_player(cell, pack, estimator, timeout_s) as player,
+        open_player(cell, pack, estimator, timeout_s, port) as player,
         progress("Scoring", len(logs)) as advance,
     ):
         for log in logs:
             scores.append(
-                score_log(cell, log, textbook_cell, play=player.play if estimator else None)
+                score_log(cell, log, textbook_cell, play=player.play if estimator or port else None)
             )
             advance()
     overall = scoring.means([score.figures for score in scores])
     if as_json:
-        print(json.dumps({"logs": [vars(score) for score in scores], "mean": overall}, indent=1))
+        each = [{key: it for key, it in vars(one).items() if key != "curves"} for one in scores]
+        print(json.dumps({"logs": each, "mean": overall}, indent=1))
         return
     groups = defaultdict(list)
     for it in sorted(scores, key=lambda it: -it.temperature_c):
@@ -107,7 +109,7 @@ def score(
     if "full" in overall:
         rivals = [it for it in ("textbook", "counter") if f"{it} full" in overall]
         columns = {it: [it, *(f"{name} {it}" for name in rivals)] for it in scoring.SCENARIOS}
-        names = " / ".join([estimator.name if estimator else "cellgauge", *rivals])
+        names = " / ".join([estimator.name if estimator else port or "cellgauge", *rivals])
         _say_scores(f"SOC error in points RMS: {names}", columns, rows)
     for title, headings in _OTHER_TABLES.items():
         if columns := {heading: [key] for key, heading in headings.items() if key in overall}:

@@ -26,7 +26,12 @@ OptionalCell = Annotated[
 ]
 EstimatorName = Annotated[
     str | None,
-    Option("--estimator", metavar="FILE", help="Your own .py or .c, in place of our gauge."),
+    Option(
+        "--estimator",
+        "--adapter",
+        metavar="FILE",
+        help="In place of our gauge: your .py, .c, .cpp or folder, or an adapter to your firmware.",
+    ),
 ]
 Folder = Annotated[Path, Option("-o", "--output", metavar="DIR", help="The folder for results.")]
 OutputFile = Annotated[Path, Option("-o", "--output", metavar="FILE", help="The file to write.")]

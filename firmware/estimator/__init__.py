@@ -4,7 +4,7 @@ import struct
 import sys
 
 from firmware import Server, interrupt_on, platform, repl_line
-from firmware.estimator.adapter import Adapter
+from firmware.estimator.adapter import TAKES_LIMITS, Adapter
 
 PACK = 8
 COST = 9
@@ -19,7 +19,7 @@ class EstimatorServer(Server):
     revision = ""
 
     def __init__(self, name: str) -> None:
-        super().__init__(b"", name + " under " + platform())
+        super().__init__(b"", name + " under " + platform() + TAKES_LIMITS)
         self.name, self.adapter = name, Adapter(ESTIMATOR_MODULE)
         self.gauge, self.fault = self.adapter, ""  # type: ignore[assignment]
 

@@ -26,6 +26,15 @@ PACK_FIELDS = (
     ("r1_uohm", 7),
     ("ocv_mv", 101),
 )
+# These follow, for a board whose hello ends with TAKES_LIMITS. The first two are its own to fill.
+LIMIT_FIELDS = (
+    "soc_mpct", "is_soc_saved", "max_discharge_ma", "max_charge_ma", "min_dc", "min_charge_dc",
+    "max_dc",
+)  # fmt: skip
+TAKES_LIMITS = ", takes limits"
+# The top of `flags` holds the switches of firmware that drives its own.
+HAS_SWITCHES, HAS_NO_FLAGS, CHARGE_CLOSED, DISCHARGE_CLOSED = 1 << 29, 1 << 28, 1 << 27, 1 << 26
+FLAGS = OUTPUTS.index("flags")
 
 
 class Adapter:
@@ -71,6 +80,10 @@ class Adapter:
         for place in range(1, len(OUTPUTS)):
             value = getattr(estimator, OUTPUTS[place], None)
             self.outputs[place] = NOT_GIVEN if value is None else _checked(OUTPUTS[place], value)
+        may_discharge = getattr(estimator, "may_discharge", None)
+        may_charge = getattr(estimator, "may_charge", None)
+        if may_discharge is not None or may_charge is not None:
+            self.outputs[FLAGS] = _with_switches(self.outputs[FLAGS], may_discharge, may_charge)
 
     def memory(self) -> bytes:
         """As long as a gauge's, and led by the length of the estimator's own."""
@@ -87,18 +100,27 @@ class Adapter:
         self._estimator, self._memory = None, bytes(ints)[4 : 4 + ints[0]]
 
     def _pack(self, current_ma: int, voltage_mv: int, temperature_dc: int) -> "dict[str, Any]":
-        pack: dict[str, Any] = {"is_soc_saved": self._saved_mpct >= 0}
+        pack: dict[str, Any] = {}
         first = 0
         for name, count in PACK_FIELDS:
             pack[name] = (
                 self.pack_ints[first : first + count] if count > 1 else self.pack_ints[first]
             )
             first += count
+        pack.update(zip(LIMIT_FIELDS, self.pack_ints[first:]))
+        pack["is_soc_saved"] = self._saved_mpct >= 0
         row = (temperature_dc - COLDEST_DC + DC_PER_RESISTANCE // 2) // DC_PER_RESISTANCE
         r0_uohm = pack["r0_uohm"][max(min(row, len(pack["r0_uohm"]) - 1), 0)]
         read_mpct = _soc_at(pack["ocv_mv"], voltage_mv + current_ma * r0_uohm // 1_000_000)
         pack["soc_mpct"] = self._saved_mpct if pack["is_soc_saved"] else read_mpct
         return pack
+
+
+def _with_switches(flags: int, may_discharge: object, may_charge: object) -> int:
+    """A switch that it does not have is always closed."""
+    flags = HAS_NO_FLAGS if flags == NOT_GIVEN else flags & DISCHARGE_CLOSED - 1
+    flags |= DISCHARGE_CLOSED if may_discharge or may_discharge is None else 0
+    return flags | HAS_SWITCHES | (CHARGE_CLOSED if may_charge or may_charge is None else 0)
 
 
 def _soc_at(ocv_mv: "list[int]", voltage_mv: int) -> int:

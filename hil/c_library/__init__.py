@@ -22,40 +22,62 @@ _TITLE = f"""\
 // change that. Each value stays within 30 bits, so no signed integer overflows.
 
 """
+USUAL_NAME = "cellgauge_pack"
+_NAMED_HEADER = """\
+// {made_by}
+#include "cellgauge.h"
+
+#ifdef __cplusplus
+extern "C" const cellgauge_tables {name};
+#else
+extern const cellgauge_tables {name};
+#endif
+"""
 _FOR_THE_GAUGE = (
     *("begin", "take_a_sample", "answer", "set_soc", "forget", "total_kwh"),
-    *("RANGE_AT_SPEED", "OUTPUT_COUNT", "CHARGED", "DISCHARGED"),
+    *("RANGE_AT_SPEED", "OUTPUT_COUNT", "CURVE_WORDS", "MAPS", "CHARGED", "DISCHARGED"),
 )
 _FOR_THE_MEMORY = ("remember", "is_sound", "resume_from", "ROOM_TO_CHECK")
 _KNOTS = re.compile(r"(?<=#define CELLGAUGE_MOST_SOC_KNOTS )\d+")
 _WORDS_PER_LINE = 12
 
 
-def export_c_library(image: bytes, folder: StrPath) -> None:
-    """Write the library with one pack's tables. It replaces an earlier export, and nothing else."""
-    folder, files = Path(folder), library_files(image)
+def export_c_library(image: bytes, folder: StrPath, name: str = USUAL_NAME) -> None:
+    """Write the library with one pack's tables. It replaces an earlier export, and nothing else.
+
+    The tables are called `name` in C. Packs of different names can be linked into one program.
+    """
+    folder, files = Path(folder), library_files(image, name)
     source = folder / "cellgauge.c"
     is_ours = source.is_file() and _MADE_BY.encode() in source.read_bytes()
-    for name in files:
-        is_theirs = not is_ours and (folder / name).exists()
-        if is_theirs:
+    for path in files:
+        if not is_ours and (folder / path).exists():
             raise InputError(
-                f"{folder / name}: it is not ours, and would be lost. Choose another -o."
+                f"{folder / path}: it is not ours, and would be lost. Choose another -o."
             )
-    for name, text in files.items():
-        write_atomically(folder / name, text)
+    for path, text in files.items():
+        write_atomically(folder / path, text)
 
 
-def library_files(image: bytes) -> dict[str, str]:
+def library_files(image: bytes, name: str = USUAL_NAME) -> dict[str, str]:
     """Each file's text, by its path."""
+    if name != USUAL_NAME and not re.fullmatch(r"(?!cellgauge)[a-z]\w*_pack", name, re.ASCII):
+        raise InputError(f"The name is {name!r}, where one like front_pack belongs.")
     files = {
         "cellgauge.c": source_calling("gauge", _FOR_THE_GAUGE, _part("gauge_calls.c")),
         "cellgauge_memory.c": source_calling("memory", _FOR_THE_MEMORY, _part("memory_calls.c")),
         "cellgauge_private.h": private_header(),
-        "cellgauge_tables.c": _tables_source(image),
+        "cellgauge_tables.c": _tables_source(image, name),
     }
     for path in sorted(path for path in (_FOLDER / "files").rglob("*") if path.is_file()):
         files[path.relative_to(_FOLDER / "files").as_posix()] = path.read_text("utf-8")
+    if name != USUAL_NAME:
+        files |= {
+            path: f'#include "{name}.h"\n' + text.replace(USUAL_NAME, name)
+            for path, text in files.items()
+            if path.startswith("examples/")
+        }
+        files[f"{name}.h"] = _NAMED_HEADER.format(made_by=_MADE_BY, name=name)
     files["library.properties"] = files["library.properties"].replace("VERSION", VERSION)
     return files | {"cellgauge.h": header_for(unpack_image(image)[0].soc_knots)}
 
@@ -81,20 +103,19 @@ def _part(name: str) -> str:
     return (_FOLDER / "parts" / name).read_text("utf-8")
 
 
-def _tables_source(image: bytes) -> str:
+def _tables_source(image: bytes, name: str) -> str:
     settings, words, table_hash = unpack_image(image)
     word_lines = "".join(
         f"    {', '.join(map(str, words[start : start + _WORDS_PER_LINE]))},\n"
         for start in range(0, len(words), _WORDS_PER_LINE)
     )
     setting_lines = "".join(
-        f"        {f'{value},':12}// {name}\n" for name, value in vars(settings).items()
+        f"        {f'{value},':12}// {key}\n" for key, value in vars(settings).items()
     )
     return (
         f"// The tables {table_hash.hex()}, for {settings.capacity_mah} mAh and "
         f'{settings.series} in series. {_MADE_BY}\n#include "cellgauge.h"\n\n'
         f"static const uint16_t words[] = {{\n{word_lines}}};\n\n"
-        "// Rename it, in a copy of this file, for each further kind of pack.\n"
-        "const cellgauge_tables cellgauge_pack = {\n"
+        f"const cellgauge_tables {name} = {{\n"
         f"    {{\n{setting_lines}    }},\n    words,\n}};\n"
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from hil.faults import Fault
 from hil.plant.life import Life
+from hil.plant.trial import Trial
 from hil.vehicle import Route, Vehicle
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Log
@@ -28,6 +29,14 @@ class PassLimits:
     capacity_pct: float | None = None  # the most at the end, for a cell of at most its label
     display_rmse: float | None = None  # points, in the cycles that reach cut-off
     display_leap: float | None = None  # points in five minutes that the charge does not explain
+    discharged_ah: float | None = None  # the least that must truly flow out
+    charged_ah: float | None = None  # and in
+    quiet_s: float | None = None  # no flag but OUTLIER may rise so early
+    work_pct: float | None = None  # the least of the charge that a trial's load asks for
+    trip_s: float | None = None  # for which a switch may stay closed when it must be open
+    recover_s: float | None = None  # and open when it must be closed
+    false_trips: float | None = None
+    trips: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,15 +60,27 @@ class Simulation:
 
 
 @dataclass(frozen=True)
+class Check:
+    """A user's own function, which gets a `Played`."""
+
+    path: str
+    source: str
+    function: str
+
+
+@dataclass(frozen=True)
 class Case:
     name: str
     cell: Cell
     pack: Pack
-    source: Simulation | Life | Log
+    source: Simulation | Life | Trial | Log
     start_soc_pct: float | None  # the truth, which the gauge is not told
     faults: tuple[Fault, ...]
     limits: PassLimits
     seed: int
+    checks: tuple[Check, ...] = ()
+    requirement: str = ""  # the user's own ID for what it proves
+    expected_failure: str = ""  # why it is known to fail
 
     def faults_of(self, *kinds: str) -> list[Fault]:
         return [fault for fault in self.faults if fault.kind in kinds]
@@ -68,9 +89,21 @@ class Case:
 @dataclass(frozen=True)
 class Result:
     name: str
-    status: str  # passed, failed, skipped, or error if the board could not be used
+    status: str  # passed, failed, expected, skipped, or error if the board could not be used
     reasons: list[str] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
     seconds: float = 0.0
     page: str = ""  # its report's HTML, and later that file's path
     skipped_checks: list[str] = field(default_factory=list)  # each says what it needs
+    requirement: str = ""
+    seed: int = 0  # the campaign's
+    hashes: dict[str, str] = field(default_factory=dict)  # of what ran
+    command: str = ""  # that repeats it
+    shrunk: str = ""  # the same, for the least of a random life that still fails
+    printed: str = ""  # by the firmware, or by its compiler
+    log: str = ""  # if it failed, the CSV of what the sensors read, and later that file's path
+    curves: dict[str, list[float]] = field(default_factory=dict)  # for a comparison; not saved
+
+    @property
+    def is_bad(self) -> bool:
+        return self.status in ("failed", "error")

@@ -1,5 +1,6 @@
 """Reading a campaign's TOML into its cases."""
 
+import hashlib
 import shlex
 import zlib
 from collections import Counter
@@ -28,6 +29,10 @@ class Campaign:
     all_cases: list[Case] | None = None  # if `cases` are only some of the file's
     overall: OverallLimits | None = None
     draw_command: str = ""  # that draws the same cases again, if they are random
+    command: str = ""  # that loads the same cases again
+    seed: int = 0
+    file_hash: str = ""
+    shrinks: bool = False  # its lives that fail
 
 
 def load_campaign(
@@ -45,33 +50,39 @@ def load_campaign(
     seed = own_seed if seed is None else seed
     overall = _overall_limits(top.table("overall"))
     shared = {key: top.unread(key, {}) for key in ("faults", "limits", "life")}
-    matrices, command = top.unread("matrix", []), ""
+    matrices, defaults = top.unread("matrix", []), top.unread("defaults", {})
+    command = shlex.join(["bms", "campaign", str(name_or_path), "--seed", str(seed)])
     top.refuse_the_rest()
     if not isinstance(matrices, list) or not matrices:
         raise InputError(f"{path}: it has no cases. Add a [[matrix]] with cycles or logs.")
-    if has_draws([*shared.values(), matrices]):
+    if not isinstance(defaults, dict):
+        raise top.error("defaults", "must be a table of keys for every [[matrix]].")
+    matrices = [defaults | matrix if isinstance(matrix, dict) else matrix for matrix in matrices]
+    if is_drawn := has_draws([*shared.values(), matrices]):
         samples = samples or own_samples or _USUAL_SAMPLES
         if not 0 < samples <= MOST_CASES:
             raise top.error("samples", f"is {samples}, where 1 to {MOST_CASES} belongs.")
         cases = _drawn_cases(path, shared, matrices, samples, seed)
-        command = shlex.join(["bms", "campaign", str(name_or_path)])
-        command += f" --seed {seed} --samples {samples}"
+        command += f" --samples {samples}"
     elif samples or own_samples:
         raise InputError(f"{path}: it has no ranges or choices, so there is nothing to sample.")
     else:
         cases = [
-            case
+            replace(case, seed=_seed_of(str(seed)))
             for place, matrix in enumerate(matrices)
             for case in matrix_cases(path, shared, matrix, place)
         ]
     name, count = Counter(case.name for case in cases).most_common(1)[0]
     if count > 1:
         raise InputError(f"{path}: two cases are called {name}. Give each [[matrix]] its own name.")
-    cases = [replace(case, seed=_seed_of(f"{seed} {case.name}")) for case in cases]
-    return Campaign(path.stem, cases, None, overall, command)
+    file_hash = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    return Campaign(
+        path.stem, cases, None, overall, command * is_drawn, command, seed, file_hash, is_drawn
+    )
 
 
 def _seed_of(text: str) -> int:
+    """No name goes into it, so a case that is renamed keeps its noise."""
     return zlib.crc32(text.encode(errors="replace"))
 
 
@@ -86,7 +97,7 @@ def _drawn_cases(
         content = {key: drawn(value, random, str(path), key) for key, value in shared.items()}
         matrix = drawn(matrices[place], random, str(path), f"matrix[{place + 1}]")
         cases += [
-            replace(case, name=f"{case.name}#{number:05}")
+            replace(case, name=f"{case.name}#{number:05}", seed=_seed_of(f"{seed} {number}"))
             for case in matrix_cases(path, content, matrix, place, random)
         ]
     return cases

@@ -1,6 +1,5 @@
 """The overview of a campaign of random cases: the spread of its errors, and its worst cases."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -8,12 +7,10 @@ import numpy as np
 
 from hil.campaign.case import Case, Result
 from hil.campaign.file import Campaign
-from hil.campaign.host import HOST
 from hil.campaign.judge import Setup
 from hil.campaign.overall import OVERALL, SHARES, overall_figures
 from hil.plant.life import Life
 from hil.report.document import BLUE, INK, ORANGE, Section, chart, line, write_document
-from hil.targets import Target
 from lookup_tables.files import StrPath
 
 _WORST_SHOWN = 10
@@ -24,11 +21,11 @@ _SHARE_HEADS = ["Within 1σ, %", "Within 2σ, %", "Within 3σ, %"]
 def write_fleet_report(
     path: StrPath, campaign: Campaign, setup: Setup, results: list[Result]
 ) -> None:
-    bad = [result for result in results if result.status in ("failed", "error")]
+    bad = [result for result in results if result.is_bad]
     results = [result for result in results if result.name != OVERALL]
     scored = [result for result in results if "rmse" in result.figures]
     passed, overall = sum(result.status == "passed" for result in results), overall_figures(results)
-    command = f"{campaign.draw_command} {_flags_of(setup)}"
+    command = setup.command
     headline = {}
     sections = [_listing("What failed", "", bad, command)] if bad else []
     if overall:
@@ -46,13 +43,6 @@ def write_fleet_report(
         sections,
         f"To repeat it all: {command}",
     )
-
-
-def _flags_of(setup: Setup) -> str:
-    is_target = setup.where == HOST or isinstance(setup.where, Target)
-    words = ["--target" if is_target else "--port", str(setup.where)]
-    words += ["--engine", str(setup.engine)] if setup.engine else []
-    return shlex.join(words + (["--estimator", setup.estimator.name] if setup.estimator else []))
 
 
 def _spread(scored: list[Result]) -> Section:
@@ -140,7 +130,8 @@ def _listing(title: str, words: str, results: list[Result], command: str) -> Sec
         [
             " ".join([result.name, *result.reasons]),
             *_cells(result.figures, "display_leap"),
-            command + ("" if result.name == OVERALL else f" --only '#{result.name[-5:]}'"),
+            result.shrunk
+            or command + ("" if result.name == OVERALL else f" --only '#{result.name[-5:]}'"),
         ]
         for result in results
     ]

@@ -2,8 +2,7 @@
 
 import glob
 import itertools
-import os
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,9 @@ from numpy.random import Generator
 import bms_core
 from hil.campaign.case import Case, PassLimits, Simulation
 from hil.campaign.draws import is_present
+from hil.campaign.own_checks import checks_of
+from hil.campaign.sweep import swept
+from hil.campaign.trial_keys import check_trial, trial_of
 from hil.faults import Fault, parse_fault
 from hil.faults.kinds import CELL_KINDS
 from hil.outcome import truth_of
@@ -21,11 +23,13 @@ from hil.plant.life import Life
 from hil.plant.life_duties import LIFE_DUTIES
 from hil.plant.life_plan import DAY_S, Climate
 from hil.plant.pack import CONTROLS
+from hil.plant.trial import Trial
 from hil.trace import FLAG_BITS
 from hil.vehicle import CYCLES, Route, load_route, load_vehicle
-from lookup_tables.cell import Cell
+from lookup_tables.cell import Cell, Limits
 from lookup_tables.cell_file import load_cell
 from lookup_tables.chemistries import CHEMISTRIES, KINDS, typical_cell
+from lookup_tables.data import expanded
 from lookup_tables.fields import Fields
 from lookup_tables.logs import Log, read_log
 from lookup_tables.pack import Pack
@@ -37,9 +41,17 @@ _NO_FAULT = "none"
 
 
 def matrix_cases(
-    path: Path, shared: dict[str, Any], matrix: object, place: int, random: Generator | None = None
+    path: Path,
+    shared: dict[str, Any],
+    matrix: object,
+    place: int,
+    random: Generator | None = None,
+    given: tuple[Cell, Pack] | None = None,
 ) -> list[Case]:
-    """`shared` has the file's faults and limits, and the keys that its lives have in common."""
+    """`shared` has the file's faults and limits, and the keys that its lives have in common.
+
+    A cell and a pack that are `given` take the place of the matrix's.
+    """
     if isinstance(matrix, dict) and all(
         isinstance(life, dict) for life in (shared["life"], matrix.get("life"))
     ):
@@ -49,9 +61,12 @@ def matrix_cases(
     declared, faults = top.section("faults"), dict[str, Fault | None]()
     for name in declared.names():
         keys = declared.table(name) or declared
-        fault = parse_fault(keys)
+        fault = parse_fault(keys, name)
         faults[name] = fault if random is None or is_present(keys, random) else None
-    cases = _cases(table, path.parent, faults, _limits(top.table("limits"), PassLimits()))
+    cases = _cases(table, path.parent, faults, _limits(top.table("limits"), PassLimits()), given)
+    cases = swept(cases, table, shared["faults"], str(path))
+    for case in cases:
+        _check(table, case)
     top.refuse_the_rest()
     table.refuse_the_rest()
     return cases
@@ -81,11 +96,18 @@ def _limits(table: Fields | None, base: PassLimits) -> PassLimits:
         limit("capacity_pct", 200),
         limit("display_rmse"),
         limit("display_leap"),
+        *(limit(key, 1e9) for key in ("discharged_ah", "charged_ah", "quiet_s")),
+        limit("work_pct"),
+        *(limit(key, 1e9) for key in ("trip_s", "recover_s", "false_trips", "trips")),
     )
 
 
 def _cases(
-    table: Fields, folder: Path, faults: dict[str, Fault | None], limits: PassLimits
+    table: Fields,
+    folder: Path,
+    faults: dict[str, Fault | None],
+    limits: PassLimits,
+    given: tuple[Cell, Pack] | None,
 ) -> list[Case]:
     def beside(key: str, default: str) -> str:
         """A file is looked for beside the campaign's, and anything else is a shipped name."""
@@ -97,13 +119,16 @@ def _cases(
     pack = replace(
         Pack.parse(table.text("pack", "1s1p")), bleed_a=table.within("bleed_a", 0, 1e3, 0)
     )
+    cell, pack = given or (cell, pack)
     start_pct = table.within("start_soc_pct", 0, 100) if table.has("start_soc_pct") else None
-    sources: dict[str, Simulation | Life | Log] = {}
+    sources: dict[str, Simulation | Life | Trial | Log] = {}
     always: list[str] = []  # the faults that a life has, whatever the matrix adds
     if life := table.table("life"):
         sources[life.choice("duty", LIFE_DUTIES)] = _life(life, true_cell)
         start_pct = life.within("start_soc_pct", 0, 100, 100 if start_pct is None else start_pct)
         always = life.texts("faults", [], faults)
+    elif table.has("trial"):
+        sources[""] = trial_of(table.section("trial"), true_cell)
     elif table.has("logs"):
         sources |= _logs(table, folder)
     else:
@@ -112,14 +137,17 @@ def _cases(
     if not 0 < len(sources) * len(combinations) <= MOST_CASES:
         raise table.error("name", f"is {name!r}, whose lists give no case, or over {MOST_CASES}.")
     limits, cases = _limits(table.table("limits"), limits), []
+    own = (
+        checks_of(table, folder),
+        table.text("requirement", ""),
+        table.text("expected_failure", ""),
+    )
     for (label, source), joined in itertools.product(sources.items(), combinations):
         parts = [it.strip() for it in joined.split("+")]
         table.check_among("faults", parts, {_NO_FAULT, *faults})
         chosen = tuple(filter(None, map(faults.get, always + parts)))
-        cases.append(
-            Case(f"{name}/{label}/{joined}", cell, pack, source, start_pct, chosen, limits, 0)
-        )
-        _check(table, cases[-1])
+        whole_name = "/".join(filter(None, (name, label, joined)))
+        cases.append(Case(whole_name, cell, pack, source, start_pct, chosen, limits, 0, *own))
     return cases
 
 
@@ -130,7 +158,8 @@ def _cell(table: Fields, name: str, true_cell: Cell | None) -> Cell:
         cell = _datasheet(name, labelled.capacity_ah, labelled.limits.max_v)
     else:
         cell = _load_cell(name)
-    return with_settings(cell, {key: table.optional_number(key) for key in ("full_v", "full_a")})
+    keys = "full_v", "full_a", *(field.name for field in fields(Limits))
+    return with_settings(cell, {key: table.optional_number(key) for key in keys})
 
 
 @cache
@@ -170,7 +199,7 @@ def _life(table: Fields, true_cell: Cell | None) -> Life:
 
 def _logs(table: Fields, folder: Path) -> dict[str, Log]:
     logs = {}
-    for pattern in map(os.path.expandvars, table.texts("logs", [])):
+    for pattern in map(expanded, table.texts("logs", [])):
         names = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
         if not names:
             raise table.error("logs", f"has {pattern!r}, which matches nothing in {folder}.")
@@ -217,6 +246,9 @@ def _simulations(
 
 
 def _check(table: Fields, case: Case) -> None:
+    check_trial(table, case)
+    if isinstance(case.source, Trial):
+        return
     if isinstance(case.source, Log):
         if case.faults_of(*CELL_KINDS):
             raise table.error("faults", "has a fault of the cell, which only a cycle can have.")

@@ -7,10 +7,11 @@ import numpy as np
 from hil.campaign.case import Case, PassLimits, Simulation
 from hil.campaign.host import HostRunner
 from hil.faults.kinds import LINE_KINDS
-from hil.foreign import missing_outputs
+from hil.foreign import missing_outputs, without_switches
+from hil.plant.trial import Trial
 from hil.run import FirmwareFaultError, Runner
 from hil.samples import samples_of
-from hil.trace import Trace
+from hil.trace import SWITCHES, Trace
 from lookup_tables.logs import Log
 from lookup_tables.spread import KNOTS_PCT, discharge_curve_v
 
@@ -24,6 +25,7 @@ _FOR_A_LIMIT = {
     "flags": "flags",
     "absent_flags": "flags",
     "mismatch_s": "flags",
+    "quiet_s": "flags",
     "capacity_pct": "capacity_mpct",
 }
 _FOR_A_LOOP = {
@@ -41,13 +43,17 @@ def obstacle_to(case: Case, runner: Runner | HostRunner) -> str:
     if isinstance(runner, HostRunner):
         on_the_line = case.faults_of(*LINE_KINDS)
         return f"The fault {on_the_line[0].kind} needs a serial line." if on_the_line else ""
+    if isinstance(case.source, Trial):
+        has_none = {*_FOR_A_LOOP["protection"], *SWITCHES} <= outputs_lacking(case, runner)
+        return "A trial needs switches, flags or current limits." if has_none else ""
     loops = case.source.obeys if isinstance(case.source, Simulation) else ()
     needs_memory = case.faults_of("power_cut", "deep_sleep")
     if not runner.is_foreign or not (loops or needs_memory):
         return ""
-    runner.start(None, 0)
-    missing = missing_outputs(runner.send(samples_of(_half_full(case), case.pack).rows))
+    missing = outputs_lacking(case, runner)
     for loop in loops:
+        if loop == "protection" and missing.isdisjoint(SWITCHES):
+            continue
         if lacking := [output for output in _FOR_A_LOOP[loop] if output in missing]:
             return f"The closed loop on {loop} needs {', '.join(lacking)}."
     try:
@@ -58,6 +64,16 @@ def obstacle_to(case: Case, runner: Runner | HostRunner) -> str:
             raise
         return f"The fault {needs_memory[0].kind} needs a memory."
     return ""
+
+
+def outputs_lacking(case: Case, runner: Runner | HostRunner) -> frozenset[str]:
+    """By a few samples of a sound pack. The switches count as outputs."""
+    if isinstance(runner, HostRunner) or not runner.is_foreign:
+        return frozenset()
+    samples = samples_of(_half_full(case), case.pack)
+    runner.start(None, samples.measured_cells)
+    rows, closed = without_switches(runner.send(samples.rows))
+    return missing_outputs(rows).union(SWITCHES if closed is None else ())
 
 
 def without_uncheckable(limits: PassLimits, trace: Trace) -> tuple[PassLimits, list[str]]:
@@ -83,6 +99,7 @@ def is_left_unproved(asked: PassLimits, checked: PassLimits) -> bool:
 def _half_full(case: Case) -> Log:
     cell_v, ones = np.interp(50, KNOTS_PCT, discharge_curve_v(case.cell)), np.ones(_TRIAL_ROWS)
     current_a = _TRIAL_C_RATE * case.cell.capacity_ah * case.pack.parallel
-    return Log(
-        "trial", np.cumsum(ones), current_a * ones, cell_v * case.pack.series * ones, 25 * ones
-    )
+    series = case.pack.series
+    log = Log("trial", np.cumsum(ones), current_a * ones, cell_v * series * ones, 25 * ones)
+    is_trial = isinstance(case.source, Trial)
+    return replace(log, cell_v=np.full((len(log), series), cell_v)) if is_trial else log

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,9 +13,10 @@ from firmware.protocol import READINGS
 from hil.bench import Bench
 from hil.campaign.case import Case
 from hil.campaign.host import HostBench, HostRunner
+from hil.campaign.played import Played
 from hil.campaign.sources import everyday_faults, stretches
 from hil.faults import Fault, FaultyLine, FaultySensors
-from hil.foreign import with_zeros_for_missing
+from hil.foreign import with_zeros_for_missing, without_switches
 from hil.outcome import Outcome, Truth
 from hil.plant.life import Life
 from hil.reference import count_charge
@@ -23,17 +24,9 @@ from hil.replay import Rows
 from hil.samples import Samples, samples_of
 from hil.score_display import DisplayTruth
 from hil.stepping import LATER
+from hil.trace import SWITCHES
 from lookup_tables.logs import Floats, Log
 from lookup_tables.logs.log import SIGNALS
-
-
-@dataclass(frozen=True)
-class Played:
-    outcome: Outcome
-    cell_v: Floats  # the truth, with a column for each simulated cell
-    final_soc_pct: Floats
-    unreached: int  # faults that were due after the run had ended
-    charge_ends_s: list[float]  # when a charger stopped by itself
 
 
 class Player:
@@ -46,6 +39,7 @@ class Player:
         self._compared = slice(None if gives_later else -LATER)
         self._runners = [bench.runner, *filter(None, [self._twin])]
         self._outputs: list[Rows] = []
+        self._seen: list[Log] = []
         self._differing_rows, self._measured_cells = 0, 0
         self._memories = [b""] * len(self._runners)
         self._started_s = 0.0
@@ -68,7 +62,7 @@ class Player:
         capacity_ah = case.cell.capacity_ah * case.pack.parallel
         faults = [*everyday_faults(case), *case.faults]
         sensors = FaultySensors(faults, capacity_ah, case.pack.series, case.seed)
-        seen: list[Log] = []
+        seen = self._seen
         truths, marks = [], []
         for stretch in stretches(case, self._latest):
             log = sensors.read(stretch.log)
@@ -78,8 +72,8 @@ class Player:
                 rows[0, 0] = round(1000 * (log.time_s[0] - seen[-1].time_s[-1]))
             else:
                 self._begin(rows.shape[1] - READINGS)
-            marks += self._send(samples, log.time_s)
             seen.append(log)
+            marks += self._send(samples, log.time_s)
             truths.append(stretch)
         log, since_start_s = _joined(case.name, seen), np.concatenate(marks)
         is_on = since_start_s >= 0
@@ -109,16 +103,19 @@ class Player:
         unreached = len(self._events) + len(wraps) + len(sensing) + int(not is_on[-1])
         if isinstance(case.source, Life):  # its length and its faults' times are drawn apart
             unreached = 0
-        cell_v = np.concatenate([truth.cell_v for truth in truths])
+        true_log = _joined(case.name, [replace(it.log, cell_v=it.cell_v) for it in truths])
         charge_ends_s = [float(truth.log.time_s[-1]) for truth in truths if truth.ends_a_charge]
-        return Played(outcome, cell_v, truths[-1].soc_pct[-1], unreached, charge_ends_s)
+        return Played(outcome, true_log, truths[-1].soc_pct[-1], unreached, charge_ends_s)
+
+    def log_so_far(self) -> Log | None:
+        return _joined(self._case.name, self._seen) if self._seen else None
 
     def _latest(self) -> dict[str, int]:
-        return (
-            dict(zip(OUTPUTS, with_zeros_for_missing(self._outputs[-1][-1]).tolist(), strict=False))
-            if self._outputs
-            else {}
-        )
+        if not self._outputs:
+            return {}
+        rows, closed = without_switches(self._outputs[-1][-1:])
+        said = dict(zip(OUTPUTS, with_zeros_for_missing(rows[0]).tolist(), strict=False))
+        return said | ({} if closed is None else dict(zip(SWITCHES, closed[0], strict=True)))
 
     def _begin(self, measured_cells: int) -> None:
         saved = [fault["soc_pct"] for fault in self._case.faults_of("wrong_saved_soc")]

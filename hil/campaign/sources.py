@@ -15,6 +15,7 @@ from hil.plant.duty import DUTIES, DutyPack
 from hil.plant.life import Life, live
 from hil.plant.pack import PlantPack, Stretch
 from hil.plant.supercapacitor import share
+from hil.plant.trial import Trial
 from hil.vehicle import Route, demand_of
 from hil.vehicle.parts import mean_v
 from lookup_tables.cell import Cell
@@ -43,6 +44,7 @@ def stretches(case: Case, said: Callable[[], dict[str, int]]) -> Iterator[Stretc
         cell = PlantCell(true_cell_of(case, source), start_pct, source.climate.mean_c)
         yield live(source, cell, case.cell, case.pack, case.seed)
         return
+    assert not isinstance(source, Trial), "it has a player of its own"
     plant, swaps = (
         _plant(case, source),
         sorted(case.faults_of("pack_swap"), key=lambda it: it["at_s"]),
@@ -103,7 +105,7 @@ def everyday_faults(case: Case) -> list[Fault]:
     ]
 
 
-def true_cell_of(case: Case, source: Simulation | Life) -> Cell:
+def true_cell_of(case: Case, source: Simulation | Life | Trial) -> Cell:
     usual, wear = Conditions(), case.faults_of("wear")
     shares = (
         (wear[-1]["capacity_share"], wear[-1]["resistance_share"])

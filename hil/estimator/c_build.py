@@ -1,87 +1,106 @@
-"""Building an estimator in C with our protocol server, for the host or for a bare Cortex-M0+."""
+"""Building an estimator in C or C++ with our protocol server."""
 
+import hashlib
 import json
 import os
 import re
-import shutil
-import subprocess
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
-from firmware.version import VERSION
 from hil.c_library import library_files
 from hil.cache import cached_path
-from hil.estimator.source import Estimator, EstimatorError
+from hil.estimator.cmake_build import built_by_cmake
+from hil.estimator.project import Project, project_in, uses_cmake
+from hil.estimator.source import CPP_SUFFIXES, Estimator
+from hil.estimator.toolchain import SERVER, Toolchain, run_tool, toolchain_for
 from hil.targets import Target, cortex_m
-from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 
-_SERVER = Path(__file__).with_name("server")
-_FOR_THE_HOST = ("cc", "-O2")
-_FOR_CORTEX_M = (
-    *("arm-none-eabi-gcc", "-Os", "-mthumb", "-mcpu=cortex-m0plus", "-msoft-float"),
-    *("-ffunction-sections", "-fdata-sections", f"-I{cortex_m.PORT_FOLDER}"),
-    # As on the host, so that `int` and `int32_t` may stand for each other.
-    *("-U__INT32_TYPE__", "-D__INT32_TYPE__=int"),
-    *("-U__UINT32_TYPE__", "-D__UINT32_TYPE__=unsigned int"),
-)
-_BARE = ("-nostartfiles", "--specs=nosys.specs", "-Wl,--gc-sections", "-T")
-_LONGEST_BUILD_S = 120
+_USES_OURS = re.compile(r'^\s*#\s*include\s*"cellgauge\.h"', re.MULTILINE)
 
 
 def command_for(estimator: Estimator, target: Target, image: bytes) -> list[str]:
-    """What runs it, once it is built. Any target but cortex-m is the host itself."""
-    is_bare = target == Target.CORTEX_M
-    compiler = _FOR_CORTEX_M if is_bare else _FOR_THE_HOST
-    if is_bare and (reason := cortex_m.missing_tools()):
-        raise InputError(reason)
-    if not shutil.which(compiler[0]) or (os.name != "posix" and not is_bare):
-        raise InputError(f"An estimator in C needs {compiler[0]}, on Linux, macOS or WSL.")
-    files = _files(estimator, image)
-    sources = [name for name in files if name.endswith(".c") and "/" not in name]
-    sources += [str(_SERVER / "server.c"), str(_SERVER / ("cortex_m.c" if is_bare else "host.c"))]
-    command = [*compiler, f"-I{_SERVER}", f'-DSERVER_VERSION="{VERSION}"', "-iquote", "."]
-    command += ["-iquote", str(estimator.path.parent), *sources]
-    with tempfile.TemporaryDirectory(prefix="cellgauge-build-") as folder:
-        for name, text in files.items():
-            write_atomically(Path(folder, name), text)
-        # What it includes may have changed too, so the cache knows it by the preprocessor's output.
-        whole = _run([*command, "-E", "-P"], folder, estimator)
-        path = cached_path("estimator", repr(compiler).encode() + whole, ".elf")
-        if not path.exists():
-            linking = [*_BARE, str(cortex_m.PORT_FOLDER / "link.ld")] if is_bare else []
-            _run([*command, *linking, "-lm", "-o", "built"], folder, estimator)
-            write_atomically(path, Path(folder, "built").read_bytes())
-    path.chmod(0o755)
-    return cortex_m.qemu_command(path) if is_bare else [str(path)]
+    """What runs it, once it is built."""
+    path = program_of(estimator, target, image)
+    return cortex_m.qemu_command(path) if target == Target.CORTEX_M else [str(path)]
 
 
-def _files(estimator: Estimator, image: bytes) -> dict[str, str]:
-    name = json.dumps(estimator.name).replace("?", r"\?")
-    start = f'#include "estimator.h"\nconst char estimator_name[] = {name};\n#line 1 {name}\n'
-    uses_ours = re.search(r'^\s*#\s*include\s*"cellgauge\.h"', estimator.source, re.MULTILINE)
-    library = library_files(image) if uses_ours else {}
-    return library | {"estimator.c": f"{start}{estimator.source}\n"}
-
-
-def _run(command: list[str], folder: str, estimator: Estimator) -> bytes:
-    try:
-        done = subprocess.run(
-            command,
-            cwd=folder,
-            capture_output=True,
-            stdin=subprocess.DEVNULL,
-            timeout=_LONGEST_BUILD_S,
-            env=os.environ | {"LC_ALL": "C"},
+def program_of(estimator: Estimator, target: Target, image: bytes) -> Path:
+    """Its name in the cache holds the hash of what it was built from."""
+    tools, name = toolchain_for(target), json.dumps(estimator.name).replace("?", r"\?")
+    files = {"estimator_name.c": f"const char estimator_name[] = {name};\n"}
+    if estimator.source:
+        suffix = estimator.path.suffix.lower()
+        files[f"estimator{suffix}"] = (
+            f'#include "estimator.h"\n#line 1 {name}\n{estimator.source}\n'
         )
-    except subprocess.TimeoutExpired:
-        raise EstimatorError(f"{estimator.name}: the compiler did not finish with it.") from None
-    if done.returncode:
-        said = done.stderr.decode(errors="replace")
-        first = re.search(
-            r"^.*error: .*|(undefined reference|multiple definition) [^;\n]*", said, re.MULTILINE
-        )
-        raise EstimatorError(
-            f"{estimator.name} does not compile: {first[0] if first else said[-200:]}"
-        )
-    return done.stdout
+        project = Project([], ["-iquote", str(estimator.path.parent)])
+        library = library_files(image) if _USES_OURS.search(estimator.source) else {}
+        files |= {path: text for path, text in library.items() if "/" not in path}
+    elif uses_cmake(estimator.path):
+        return built_by_cmake(estimator, tools, files)
+    else:
+        project = project_in(estimator.path)
+    recipe = repr((tools, files, project)).encode()
+    index = cached_path("estimator", recipe, ".json")
+    with suppress(OSError, ValueError):  # then it is built anew
+        path = _program_path(recipe, json.loads(index.read_text()))
+        if path.exists():
+            return path
+    with tempfile.TemporaryDirectory(prefix="cellgauge-build-") as scratch:
+        inputs = _build(estimator, tools, files, project, Path(scratch))
+        path = _program_path(recipe, inputs)
+        write_atomically(path, Path(scratch, "built").read_bytes(), mode=0o755)
+    write_atomically(index, json.dumps(inputs))
+    return path
+
+
+def _program_path(recipe: bytes, inputs: list[str]) -> Path:
+    """`inputs` are the sources and all that they included, any of which may have changed."""
+    digests = (hashlib.sha256(Path(name).read_bytes()).digest() for name in inputs)
+    return cached_path("estimator", recipe + b"".join(digests), ".elf")
+
+
+def _build(
+    estimator: Estimator, tools: Toolchain, files: dict[str, str], project: Project, folder: Path
+) -> list[str]:
+    """Leaves the program in the folder, and returns the files elsewhere that went into it."""
+    for name, text in files.items():
+        write_atomically(folder / name, text)
+    generated = [Path(name) for name in files if name.endswith((".c", *CPP_SUFFIXES))]
+    sources = [*generated, *project.sources, *tools.server_sources]
+
+    def compile_one(number: int) -> list[str]:
+        source = sources[number]
+        is_cpp = source.suffix.lower() in CPP_SUFFIXES
+        command = [
+            *(tools.cxx if is_cpp else tools.cc),
+            *tools.flags,
+            "-iquote",
+            ".",
+            f"-I{SERVER}",
+        ]
+        if source in tools.server_sources:
+            command += tools.server_flags
+        else:  # a firmware's own main must not clash with the server's
+            command += ["-Dmain=firmware_main", *project.flags]
+            command += tools.cxx_flags if is_cpp else tools.c_flags
+        command += ["-MMD", "-c", str(source), "-o", f"{number}.o"]
+        run_tool(command, folder, estimator)
+        return _dependencies((folder / f"{number}.d").read_text())
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        inputs = {name for names in pool.map(compile_one, range(len(sources))) for name in names}
+    has_cpp = any(source.suffix.lower() in CPP_SUFFIXES for source in sources)
+    link = [*(tools.cxx if has_cpp else tools.cc), *tools.flags, *project.flags, *tools.cxx_flags]
+    link += [f"{number}.o" for number in range(len(sources))]
+    run_tool([*link, *tools.link_flags, "-lm", "-o", "built"], folder, estimator)
+    return sorted(name for name in inputs if Path(name).is_absolute() and Path(name).is_file())
+
+
+def _dependencies(rule: str) -> list[str]:
+    """From a rule for make, in which a space in a name has a backslash."""
+    names = re.findall(r"(?:\\[ #]|[^\s\\])+", rule.partition(":")[2])
+    return [re.sub(r"\\([ #])", r"\1", name).replace("$$", "$") for name in names]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firmware.estimator.adapter import COLDEST_DC, DC_PER_RESISTANCE, PACK_FIELDS
+from firmware.estimator.adapter import COLDEST_DC, DC_PER_RESISTANCE, LIMIT_FIELDS, PACK_FIELDS
 from hil.reference import float_tables
 from hil.reference.floats import Model
 from lookup_tables.cell import Cell
@@ -42,3 +42,16 @@ def pack_ints(cell: Cell, pack: Pack) -> list[int]:
     }
     values = np.hstack([fields[name] for name, _ in PACK_FIELDS])
     return [int(value) for value in np.clip(values.round(), 0, 2**30 - 1)]
+
+
+def limit_ints(cell: Cell, pack: Pack) -> list[int]:
+    """In the order of LIMIT_FIELDS."""
+    limits = cell.limits
+    fields = {
+        "max_discharge_ma": 1000 * limits.max_discharge_a * pack.parallel,
+        "max_charge_ma": 1000 * limits.max_charge_a * pack.parallel,
+        "min_dc": 10 * limits.min_c,
+        "min_charge_dc": 10 * limits.min_charge_c,
+        "max_dc": 10 * limits.max_c,
+    }
+    return [min(round(fields.get(name, 0)), 2**30 - 1) for name in LIMIT_FIELDS]

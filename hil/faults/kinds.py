@@ -1,7 +1,7 @@
 """Each kind of fault, with the keys that declare it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lookup_tables.fields import Fields
 
@@ -33,6 +33,23 @@ CELL_KINDS: dict[str, Keys] = {
     "open_switch": _WINDOW | {"cell_v": (0, 10)},
     "temperature_ramp": {"to_c": (-60, 120), "from_s": (0, _LONG_S, 0), "for_s": (1, _LONG_S)},
 }
+_ONE_CELL: Keys = {"cell": (1, 1000, 1)}
+_FORCED: Keys = _ONE_CELL | _WINDOW | {"ramp_s": (0, _LONG_S, 1)}
+# These need a loop that closes at every sample. A size is counted from the pack's own limit.
+TRIAL_KINDS: dict[str, Keys] = {
+    "high_cell": _FORCED | {"over_v": (-2, 3)},
+    "low_cell": _FORCED | {"under_v": (-2, 3)},
+    "hot_cell": _FORCED | {"over_c": (-50, 100)},
+    "cold_cell": _FORCED | {"under_c": (-50, 60)},
+    "weak_cell": _ONE_CELL | {"capacity_share": (0.01, 1.5, 1), "resistance_share": (0.3, 50, 1)},
+    "leaking_cell": _ONE_CELL | _WINDOW | {"c_rate": (0, 100)},
+    "open_wire": _ONE_CELL | _WINDOW,
+    "overload": _WINDOW | {"share": (-100, 100)},
+    "short_circuit": _WINDOW | {"cell_mohm": (0, 1e6, 5)},
+    "runaway_charger": _WINDOW | {"share": (0, 100, 0.8)},
+    "welded_switch": _WINDOW,
+}
+SWITCHES = ("discharge", "charge")
 LINE_KINDS: dict[str, Keys] = {
     "lost_frames": _SHARE,
     "repeated_frames": {"share": (0, 1)},
@@ -55,9 +72,21 @@ class Fault:
     kind: str
     values: dict[str, float]  # a sensor's size of error is under "amount"
     sensor: str = ""
+    switch: str = ""  # that is welded
+    name: str = field(default="", compare=False)  # in its campaign
 
     def __getitem__(self, key: str) -> float:
         return self.values[key]
+
+    @property
+    def window_s(self) -> tuple[float, float] | None:
+        """When it begins and ends, unless it is there all along."""
+        first_s = self.values.get("from_s", self.values.get("at_s", 0))
+        length_s = self.values.get("for_s", _LONG_S if "from_s" in self.values else 0)
+        return (first_s, first_s + length_s) if first_s or 0 < length_s < _LONG_S else None
+
+    def is_on(self, time_s: float) -> bool:
+        return 0 <= time_s - self.values.get("from_s", 0) < self.values.get("for_s", _LONG_S)
 
     def __str__(self) -> str:
         named = {
@@ -65,16 +94,21 @@ class Fault:
             for key, value in self.values.items()
         }
         given = [f"{key} = {it:g}" for key, it in named.items() if 0 < math.fabs(it) < _LONG_S]
-        return f"{self.sensor} {self.kind}".strip() + (f" ({', '.join(given)})" if given else "")
+        return f"{self.sensor or self.switch} {self.kind}".strip() + (
+            f" ({', '.join(given)})" if given else ""
+        )
 
 
-def parse_fault(table: Fields) -> Fault:
-    kinds = {name: keys | _WINDOW for name, keys in _SENSOR_KINDS.items()}
-    kinds |= CELL_KINDS | _BOARD_KINDS | LINE_KINDS
+def parse_fault(table: Fields, name: str = "") -> Fault:
+    kinds = {kind: keys | _WINDOW for kind, keys in _SENSOR_KINDS.items()}
+    kinds |= CELL_KINDS | TRIAL_KINDS | _BOARD_KINDS | LINE_KINDS
     kind = table.choice("kind", kinds)
     sensor = table.choice("sensor", AMOUNT_KEYS) if kind in _SENSOR_KINDS else ""
     values = {
         key: table.within(AMOUNT_KEYS[sensor] if key == "amount" else key, *bounds)
         for key, bounds in kinds[kind].items()
     }
-    return Fault(kind, values, sensor)
+    if values.get("cell", 0) % 1:
+        raise table.error("cell", "must be a whole number, from 1 at the negative end.")
+    switch = table.choice("switch", SWITCHES) if kind == "welded_switch" else ""
+    return Fault(kind, values, sensor, switch, name)

@@ -67,7 +67,7 @@ def flash(
     are in the way are renamed; without it, they are an error. With a `config`, it stands alone.
     With an `estimator`, it serves that in place of the gauge.
     """
-    if estimator and (config or keep_main or estimator.is_c):
+    if estimator and (config or keep_main or estimator.is_c or estimator.is_adapter):
         raise InputError(
             "A board takes only an estimator in Python, with no --config or --keep-main."
         )

@@ -89,7 +89,9 @@ class PlantPack:
             switches = self._switches
             switches.update(1000 * len(current_a), said.get("flags", 0), *most_ma)
             current_a = current_a * np.where(
-                current_a > 0, switches.discharge.is_closed, switches.charge.is_closed
+                current_a > 0,
+                said.get("may_discharge", switches.discharge.is_closed),
+                said.get("may_charge", switches.charge.is_closed),
             )
         return current_a
 

@@ -58,8 +58,13 @@ def report_page(
     failures: list[str],
     verdict: str,
     plotly_url: str = "",
+    case: dict[str, object] | None = None,
+    more_to_plot: dict[str, object] | None = None,
 ) -> str:
-    """`verdict` is shown if nothing failed. With no `plotly_url`, the page holds all of Plotly."""
+    """`verdict` is shown if nothing failed. With no `plotly_url`, the page holds all of Plotly.
+
+    The last two are for a campaign's case.
+    """
     runs = [
         {
             "name": outcome.trace.log.name,
@@ -67,7 +72,7 @@ def report_page(
             "figures": outcome.figures,
             "flags": _flags_raised(outcome),
             "cause": _cause(bench, outcome),
-            "plot": plot_data(outcome),
+            "plot": plot_data(outcome) | (more_to_plot or {}),
         }
         for outcome in outcomes
     ]
@@ -76,6 +81,7 @@ def report_page(
         "page.html",
         bench=bench,
         runs=runs,
+        case=case,
         failures=failures,
         verdict=verdict,
         is_simulated=any(outcome.truth and outcome.truth.is_simulated for outcome in outcomes),

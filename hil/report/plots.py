@@ -3,8 +3,10 @@
 import base64
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hil.outcome import Outcome
+from hil.trace import FLAG_WORDS, SWITCHES
 from lookup_tables.logs.frames import thinned
 
 _NEEDS = {
@@ -18,8 +20,13 @@ _NEEDS = {
 }
 
 
-def plot_data(outcome: Outcome) -> dict[str, str]:
-    """Each series by its name, as 32-bit floats in base 64."""
+def encoded(values: ArrayLike) -> str:
+    """As 32-bit floats in base 64."""
+    return base64.b64encode(thinned(np.asarray(values, float)).astype("<f4").tobytes()).decode()
+
+
+def plot_data(outcome: Outcome) -> dict[str, object]:
+    """Each series by its name. `states` has the switches, and the flags that were ever raised."""
     trace, log = outcome.trace, outcome.trace.log
     series = {
         "minutes": (log.time_s - log.time_s[0]) / 60,
@@ -44,8 +51,8 @@ def plot_data(outcome: Outcome) -> dict[str, str]:
             series[name] = np.where(is_known, trace[f"{name}_km"], np.nan)
         driven_km = np.cumsum(np.abs(log.speed_kmh) * log.dt_s) / 3600
         series["to_go"] = driven_km[-1] - driven_km
-    return {
-        name: base64.b64encode(thinned(values).astype("<f4").tobytes()).decode()
-        for name, values in series.items()
-        if trace.gives(_NEEDS.get(name, ""))
-    }
+    states = {name.replace("_", " "): trace[name] for name in SWITCHES if name in trace.columns}
+    raised = int(np.bitwise_or.reduce(trace["flags"]))
+    states |= {words: trace["flags"] & bit > 0 for bit, words in FLAG_WORDS.items() if raised & bit}
+    given = {name: encoded(it) for name, it in series.items() if trace.gives(_NEEDS.get(name, ""))}
+    return given | {"states": [[name, encoded(values)] for name, values in states.items()]}

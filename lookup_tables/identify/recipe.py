@@ -1,7 +1,6 @@
 """Recipes: TOML files that list a cell's logs, with what the logs do not say."""
 
 import glob
-import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING
 from lookup_tables.cell import MAX_PAIRS, Cell, Limits
 from lookup_tables.cell_file import shipped_cells
 from lookup_tables.chemistries import CHEMISTRIES, load_template
+from lookup_tables.data import expanded
 from lookup_tables.errors import InputError, NotALogError, warn
 from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
@@ -168,7 +168,7 @@ def read_recipe(path: StrPath) -> Recipe:
     path = Path(path)
     top = read_toml(path)
     top.check_version(VERSION, default=VERSION)
-    folder = Path(os.path.expandvars(top.text("folder", "."))).expanduser()
+    folder = Path(expanded(top.text("folder", "."))).expanduser()
     limits = top.section("limits")
     given = {field.name: limits.optional_number(field.name) for field in fields(Limits)}
     ocv_sigma_mv = top.optional_number("ocv_sigma_mv", above=0)

@@ -8,6 +8,20 @@ from lookup_tables.files import StrPath, read_bytes, write_atomically
 from lookup_tables.tables.image import table_hash
 
 _BYTES_PER_LINE = 16
+_HEADER_START = """\
+/* Another name for it, except beside cellgauge.h, where that name is a type. */
+#ifndef CELLGAUGE_H
+#define cellgauge_tables cellgauge_image
+#endif
+
+/* cellgauge_load needs an even address. */
+#if defined(__GNUC__) || defined(__clang__)
+#define CELLGAUGE_ALIGNED __attribute__((aligned(2)))
+#else
+#define CELLGAUGE_ALIGNED
+#endif
+
+"""
 
 
 def save_image(image: bytes, path: StrPath) -> None:
@@ -31,7 +45,9 @@ def image_module(image: bytes) -> str:
 def image_header(image: bytes) -> str:
     lines = "".join("    0x" + row.replace(" ", ", 0x") + ",\n" for row in _hex_rows(image))
     head = f"/* {_title(image)} */\n#pragma once\n#include <stdint.h>\n\n"
-    return head + f"static const uint8_t cellgauge_tables[{len(image)}] = {{\n{lines}}};\n"
+    return f"{head}{_HEADER_START}static const uint8_t cellgauge_image[{len(image)}] " + (
+        f"CELLGAUGE_ALIGNED = {{\n{lines}}};\n"
+    )
 
 
 def _hex_rows(image: bytes) -> list[str]:

@@ -6,7 +6,10 @@
 #define CELLGAUGE_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
+
+#undef cellgauge_tables  // which the header of `bms tables` may have made a name for its image
 
 #ifdef __cplusplus
 extern "C" {
@@ -65,7 +68,11 @@ typedef struct {
     const uint16_t *words;
 } cellgauge_tables;
 
-extern const cellgauge_tables cellgauge_pack;  // in cellgauge_tables.c
+extern const cellgauge_tables cellgauge_pack;  // in cellgauge_tables.c, unless --name gave another
+
+// Fills `tables` in from a tables.bin, which must be at an even address and stay there. Returns
+// false unless it is whole and of version 2 or later. It is in cellgauge_load.c.
+bool cellgauge_load(cellgauge_tables *tables, const void *image, size_t length);
 
 // What to keep over a restart. Store it with a checksum of your own.
 typedef struct {
@@ -83,7 +90,8 @@ typedef struct {
     int32_t state[602 + 2 * CELLGAUGE_MOST_SOC_KNOTS];
 } cellgauge;
 
-// Call this first. `soc_mpct` is a known SOC, or -1. Returns false if an argument is out of range.
+// Call this first. `soc_mpct` is a known SOC, or -1. Returns false if an argument is out of range,
+// or if the tables are erased or damaged. In that last case, each step gives only SENSOR_FAULT.
 bool cellgauge_start(cellgauge *gauge, const cellgauge_tables *tables, int32_t soc_mpct,
                      int32_t measured_cells);
 

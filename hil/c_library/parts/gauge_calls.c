@@ -10,18 +10,37 @@ static OUT_OF_LINE int32_t held(int32_t reading) {
     return clamp(reading, 1 - (1 << 30), (1 << 30) - 1);
 }
 
+// Tables that are erased, or half written, would have the core divide by zero.
+static bool are_sound(const cellgauge_tables *tables) {
+    const Settings *settings = (const Settings *)tables->settings;
+    const uint16_t *knots = tables->words + CURVE_WORDS;
+    int32_t socs = settings->soc_knots, temperatures = settings->temperature_knots;
+    if (socs < 2 || socs > MOST_SOC_KNOTS || temperatures < 2 || temperatures > 3000
+            || settings->series < 1 || settings->capacity_mah < 1 || settings->fast_tau_ms < 1
+            || settings->max_volts <= settings->min_volts || settings->cell_tag < 0) {
+        return false;
+    }
+    for (int32_t knot = 1; knot < socs + temperatures; knot++) {
+        if (knot != socs && knots[knot] <= knots[knot - 1]) {
+            return false;
+        }
+    }
+    return knots[socs + (2 + MAPS * socs) * temperatures - MAPS] != 0xFFFF;  // the last OCV
+}
+
 bool cellgauge_start(cellgauge *gauge, const cellgauge_tables *tables, int32_t soc_mpct,
                      int32_t measured_cells) {
-    const Settings *settings = (const Settings *)tables->settings;
-    if (settings->soc_knots > MOST_SOC_KNOTS || soc_mpct > 100000 || measured_cells < 0
-            || measured_cells > MOST_CELLS) {
+    if (soc_mpct > 100000 || measured_cells < 0 || measured_cells > MOST_CELLS) {
         return false;
     }
     State *state = state_of(gauge);
     memset(gauge, 0, sizeof *gauge);
+    if (!tables || !tables->words || !are_sound(tables)) {
+        return false;
+    }
     gauge->tables = tables;
     set_state_defaults(state);
-    state->settings = *settings;
+    state->settings = *(const Settings *)tables->settings;
     state->cells.count = measured_cells;
     begin(state, gauge->outputs.by_place, soc_mpct);
     return true;
@@ -30,6 +49,10 @@ bool cellgauge_start(cellgauge *gauge, const cellgauge_tables *tables, int32_t s
 const cellgauge_outputs *cellgauge_step(cellgauge *gauge, const cellgauge_sample *sample) {
     State *state = state_of(gauge);
     int32_t cell_mv[MOST_CELLS];
+    if (!gauge->tables) {
+        gauge->outputs.by_name.flags = CELLGAUGE_SENSOR_FAULT;
+        return &gauge->outputs.by_name;
+    }
     for (int32_t cell = 0; cell < state->cells.count; cell++) {
         cell_mv[cell] = sample->cell_mv ? sample->cell_mv[cell] : 0;
     }
@@ -58,7 +81,7 @@ void cellgauge_set_temperature_extremes(cellgauge *gauge, int32_t coldest_dc, in
 }
 
 bool cellgauge_set_soc(cellgauge *gauge, int32_t soc_mpct) {
-    if (soc_mpct < 0 || soc_mpct > 100000) {
+    if (!gauge->tables || soc_mpct < 0 || soc_mpct > 100000) {
         return false;
     }
     set_soc(state_of(gauge), gauge->outputs.by_place, soc_mpct);
@@ -66,7 +89,9 @@ bool cellgauge_set_soc(cellgauge *gauge, int32_t soc_mpct) {
 }
 
 void cellgauge_forget(cellgauge *gauge) {
-    forget(state_of(gauge), gauge->outputs.by_place);
+    if (gauge->tables) {
+        forget(state_of(gauge), gauge->outputs.by_place);
+    }
 }
 
 int32_t cellgauge_charged_kwh(cellgauge *gauge) {
@@ -77,14 +102,18 @@ int32_t cellgauge_discharged_kwh(cellgauge *gauge) {
     return total_kwh(&state_of(gauge)->lifetime, DISCHARGED, &state_of(gauge)->settings);
 }
 
+static int32_t what_if(cellgauge *gauge, int32_t question, int32_t supposed) {
+    return gauge->tables ? answer(state_of(gauge), gauge->tables->words, question, supposed) : 0;
+}
+
 int32_t cellgauge_expected_charge_mah(cellgauge *gauge, int32_t current_ma) {
-    return answer(state_of(gauge), gauge->tables->words, CHARGE_AT_CURRENT, current_ma);
+    return what_if(gauge, CHARGE_AT_CURRENT, current_ma);
 }
 
 int32_t cellgauge_run_time_s(cellgauge *gauge, int32_t power_mw) {
-    return answer(state_of(gauge), gauge->tables->words, TIME_AT_POWER, power_mw);
+    return what_if(gauge, TIME_AT_POWER, power_mw);
 }
 
 int32_t cellgauge_range_at_speed_m(cellgauge *gauge, int32_t speed_mm_s) {
-    return answer(state_of(gauge), gauge->tables->words, RANGE_AT_SPEED, speed_mm_s);
+    return what_if(gauge, RANGE_AT_SPEED, speed_mm_s);
 }

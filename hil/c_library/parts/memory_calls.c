@@ -15,7 +15,7 @@ bool cellgauge_restore(cellgauge *gauge, const cellgauge_memory *memory) {
     int32_t ints[ROOM_TO_CHECK] = {0};
     int32_t count = memory->ints[AT_VERSION] < 0 ? MEMORY_INTS : SHORT_MEMORY_INTS;
     memcpy(ints, memory->ints, (size_t)count * sizeof *ints);
-    if (memory->cell_tag != state->settings.cell_tag || !is_sound(ints, count)) {
+    if (!gauge->tables || memory->cell_tag != state->settings.cell_tag || !is_sound(ints, count)) {
         return false;
     }
     cellgauge_start(gauge, gauge->tables, -1, state->cells.count);

@@ -1,10 +1,14 @@
-// What an estimator in C gives the testbed. Its file gets this header by itself.
+// What an estimator in C gives the testbed. A single file gets this header by itself.
 // Discharge current is positive, and an mpct is 0.001 %.
 #ifndef ESTIMATOR_H
 #define ESTIMATOR_H
 
 #include <stddef.h>
 #include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
 
 // Every figure is the whole pack's. It lasts until the next start.
 typedef struct {
@@ -13,6 +17,7 @@ typedef struct {
     int32_t ocv_mv[101];                     // at each percent
     int32_t soc_mpct;                        // a saved SOC, or else what the first voltage shows
     int32_t is_soc_saved;
+    int32_t max_discharge_ma, max_charge_ma, min_dc, min_charge_dc, max_dc;
 } estimator_pack;
 
 // Write these two. A step returns the SOC in mpct.
@@ -34,9 +39,29 @@ extern struct estimator_outputs {
         is_empty, weakest_cell, balancing, cell_soc_mpct[24];
 } estimator_outputs;
 
+// For firmware that drives its own switches: 1 while one is closed, and 0 while it is open.
+extern struct estimator_switches {
+    int32_t may_discharge, may_charge;
+} estimator_switches;
+
+// The bits of `flags`.
+enum {
+    ESTIMATOR_OVER_VOLTAGE = 1,
+    ESTIMATOR_UNDER_VOLTAGE = 2,
+    ESTIMATOR_OVER_DISCHARGE_CURRENT = 4,
+    ESTIMATOR_OVER_CHARGE_CURRENT = 8,
+    ESTIMATOR_OVER_TEMPERATURE = 16,
+    ESTIMATOR_UNDER_TEMPERATURE = 32,
+    ESTIMATOR_COLD_CHARGE = 64,
+    ESTIMATOR_SENSOR_FAULT = 128
+};
+
 // What to keep over a restart. A save returns how many bytes it wrote. A restore follows a start.
 #define ESTIMATOR_MOST_MEMORY_BYTES 416
 size_t estimator_save(uint8_t *memory);
 void estimator_restore(const uint8_t *memory, size_t length);
 
+#ifdef __cplusplus
+}
+#endif
 #endif

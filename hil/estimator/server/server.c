@@ -9,8 +9,11 @@ enum { VERSION = 1, HEADER = 4, CRC = 2, LONGEST_REQUEST = 422, LONGEST_REPLY = 
 enum { FLAG = 0x7E, ESCAPE = 0x7D, FLIP = 0x20, LAST_CONTROL = 0x13 };
 enum { READINGS = 6, OUTPUTS = 21, MOST_CELLS = 24, TICKS_MASK = 0x3FFFFFFF };
 enum { NOT_GIVEN = -(1 << 30), NO_MEMORY = ESTIMATOR_MOST_MEMORY_BYTES + 1 };
+enum { HAS_SWITCHES = 1 << 29, HAS_NO_FLAGS = 1 << 28, CHARGE_CLOSED = 1 << 27 };
+enum { DISCHARGE_CLOSED = 1 << 26 };
 
 extern const char estimator_name[];
+struct estimator_switches estimator_switches;
 struct estimator_readings estimator_readings;
 struct estimator_outputs estimator_outputs;
 
@@ -113,6 +116,7 @@ static void begin(int32_t current_ma, int32_t voltage_mv, int32_t temperature_dc
     for (size_t at = 0; at < sizeof estimator_outputs; at += 4) {
         memcpy((uint8_t *)&estimator_outputs + at, &not_given, 4);
     }
+    estimator_switches.may_discharge = estimator_switches.may_charge = NOT_GIVEN;
     pack.is_soc_saved = saved_mpct >= 0;
     pack.soc_mpct = saved_mpct >= 0 ? saved_mpct : soc_shown_by(current_ma, voltage_mv, temperature_dc);
     estimator_start(&pack);
@@ -120,6 +124,17 @@ static void begin(int32_t current_ma, int32_t voltage_mv, int32_t temperature_dc
         estimator_restore(memory, memory_length);
     }
     has_begun = 1;
+}
+
+// A switch that it does not have is always closed.
+static int32_t with_switches(int32_t flags) {
+    const struct estimator_switches *given = &estimator_switches;
+    if (given->may_discharge == NOT_GIVEN && given->may_charge == NOT_GIVEN) {
+        return flags;
+    }
+    flags = flags == NOT_GIVEN ? HAS_NO_FLAGS : flags & (DISCHARGE_CLOSED - 1);
+    flags |= given->may_discharge ? DISCHARGE_CLOSED : 0;
+    return flags | HAS_SWITCHES | (given->may_charge ? CHARGE_CLOSED : 0);
 }
 
 static void step(size_t first) {
@@ -140,7 +155,10 @@ static void step(size_t first) {
     int32_t soc_mpct = estimator_step(dt_ms, current_ma, voltage_mv, temperature_dc);
     spent_us = (spent_us + board_clock_us() - start_us) & TICKS_MASK;
     estimator_outputs.soc_mpct = soc_mpct;
+    int32_t flags = estimator_outputs.flags;
+    estimator_outputs.flags = with_switches(flags);
     put(&estimator_outputs, 4 * (OUTPUTS + cells));
+    estimator_outputs.flags = flags;
 }
 
 static void take_samples(size_t length) {
@@ -175,7 +193,8 @@ static void answer(size_t length) {
         put_text("PACK" SERVER_VERSION " ");
         put_text(estimator_name);
         put_text(board_name);
-    } else if (kind == PACK && length >= 4 && (uint32_t)int_at(0) + 0ull + length / 4 <= sizeof pack / 4) {
+        put_text(", takes limits");
+    } else if (kind == PACK && length >= 4 && (uint32_t)int_at(0) + 0ull + length / 4 - 1 <= sizeof pack / 4) {
         memcpy((uint8_t *)&pack + 4 * int_at(0), request + HEADER + 4, length - 4);
     } else if (kind == START && length == 16 && (uint32_t)int_at(1) <= MOST_CELLS) {
         saved_mpct = int_at(0);

@@ -1,0 +1,41 @@
+"""The commands that fetch public measurements."""
+
+from typing import Annotated
+
+import typer
+
+from cellgauge.cli.console import progress, say
+from lookup_tables.data import CREDITS, data_folder, get_data, sources_of
+
+app = typer.Typer(no_args_is_help=True, help="Download public measurements of real cells.")
+
+
+@app.command(epilog="Example: bms data get panasonic_18650pf")
+def get(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME...]", help="Else all of them.")
+    ] = None,
+    mirror: Annotated[
+        str | None, typer.Option(metavar="URL", help="In place of raw.githubusercontent.com.")
+    ] = None,
+) -> None:
+    """Download data sets, check each file's hash, and print their credits."""
+    counts = {name: len(sources_of(name)) for name in names or CREDITS}
+    for name, count in counts.items():
+        with progress(name, count) as advance:
+            folder = get_data(name, mirror, advance)
+        say(f"{folder}: {count} files.\n  Credit: {CREDITS[name]}.")
+
+
+@app.command("list")
+def list_() -> None:
+    """Name the data sets, and say which are here."""
+    for name, credit in CREDITS.items():
+        files = [(data_folder() / source.file).is_file() for source in sources_of(name)]
+        say(f"{name}: {sum(files)} of {len(files)} files are here. {credit}.")
+
+
+@app.command()
+def path() -> None:
+    """Print the folder of the data, for use in a shell."""
+    print(data_folder())

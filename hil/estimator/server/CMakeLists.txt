@@ -1,0 +1,36 @@
+# Links a user's own CMake project with the server. hil/estimator/cmake_build.py sets the variables.
+cmake_minimum_required(VERSION 3.15)
+project(cellgauge_server LANGUAGES C CXX)
+
+set(CELLGAUGE_TESTBED ON)  # for a project that leaves its drivers out here
+include_directories(${CMAKE_CURRENT_SOURCE_DIR})
+add_subdirectory("${USERS_FOLDER}" user EXCLUDE_FROM_ALL)
+
+function(find_libraries folder)
+    get_directory_property(targets DIRECTORY "${folder}" BUILDSYSTEM_TARGETS)
+    foreach(target ${targets})
+        get_target_property(type ${target} TYPE)
+        if(type MATCHES "LIBRARY$" AND NOT type STREQUAL "MODULE_LIBRARY")
+            set_property(GLOBAL APPEND PROPERTY USERS_LIBRARIES ${target})
+        endif()
+    endforeach()
+    get_directory_property(folders DIRECTORY "${folder}" SUBDIRECTORIES)
+    foreach(inner ${folders})
+        find_libraries("${inner}")
+    endforeach()
+endfunction()
+
+if(TARGET estimator)
+    set(libraries estimator)
+else()
+    find_libraries("${USERS_FOLDER}")
+    get_property(libraries GLOBAL PROPERTY USERS_LIBRARIES)
+endif()
+if(NOT libraries)
+    message(FATAL_ERROR "It makes no library. Put the two functions in one: add_library(estimator ...).")
+endif()
+
+add_executable(cellgauge_server ${SERVER_SOURCES} ${CMAKE_BINARY_DIR}/estimator_name.c)
+target_compile_options(cellgauge_server PRIVATE ${SERVER_FLAGS} -std=gnu99 -w)
+target_link_options(cellgauge_server PRIVATE ${SERVER_LINK_FLAGS})
+target_link_libraries(cellgauge_server PRIVATE ${libraries} ${libraries} m)
