@@ -9,14 +9,16 @@ _FIRST_BYTES, _LAST_BYTES = 4000, 12_000  # which are kept of a long one
 class Printout:
     def __init__(self) -> None:
         self._unended, self._kept, self._left_out = b"", bytearray(), 0
+        self._was_text = False
 
     def take(self, data: bytes) -> None:
         *pieces, self._unended = (self._unended + data).split(bytes((FLAG,)))
         if len(self._unended) > _LAST_BYTES:
-            pieces, self._unended = [*pieces, self._unended], b""
+            pieces, self._unended = [*pieces, self._unended, b""], b""
         for piece in pieces:
-            if _is_text(piece):
-                self._kept += piece
+            follows_text, self._was_text = self._was_text, _is_text(piece)
+            if self._was_text:  # between two texts, the frames' flag was a plain ~
+                self._kept += b"~" * follows_text + piece
         if (excess := len(self._kept) - _FIRST_BYTES - _LAST_BYTES) > 0:
             del self._kept[_FIRST_BYTES : _FIRST_BYTES + excess]
             self._left_out += excess

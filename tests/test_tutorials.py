@@ -33,7 +33,13 @@ def follow(page, folder):
                 assert port or "/dev/" not in block["text"]
                 script = "set -e\n" + block["text"].replace("/dev/ttyACM0", str(port))
                 done = subprocess.run(script, capture_output=True, timeout=200, **options)
-                assert done.returncode == 0, script + done.stdout + done.stderr
+                fails = "# exits with 1" in script
+                assert done.returncode == fails, script + done.stdout + done.stderr
+                if fails:
+                    command = re.search("To repeat: (.*)", done.stdout)[1]
+                    again = subprocess.run(command, capture_output=True, timeout=200, **options)
+                    assert again.returncode == 1, command
+                    assert again.stdout.splitlines()[0] in done.stdout
 
 
 @pytest.mark.slow

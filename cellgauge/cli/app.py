@@ -98,3 +98,6 @@ def run() -> None:
     except InputError as error:
         complain(f"error: {error}")
         sys.exit(BAD_INPUT)
+    except MemoryError:
+        complain("error: This computer ran out of memory. Give fewer or shorter logs at a time.")
+        sys.exit(BAD_INPUT)

@@ -107,7 +107,7 @@ def campaign(
     loaded = narrowed(load_campaign(name, samples, seed), only)
     earlier = read_results(baseline) if baseline else None
     if case_name is not None:
-        loaded = _only_named(loaded, [case_name])
+        loaded = replace(_only_named(loaded, [case_name]), shrinks=False)
     if only_failed:
         failed_names = [it.name for it in read_results(folder / RESULTS_FILE) if it.is_bad]
         if not failed_names:
@@ -139,6 +139,11 @@ def campaign(
     bad = [result for result in results if result.is_bad]
     if earlier:
         changes = changes_since(earlier, results, tolerance_pct)
+        against = shlex.join(["--baseline", str(baseline), "--tolerance-pct", f"{tolerance_pct:g}"])
+        results = [  # a case that passes fails only against the baseline
+            it if it.is_bad else replace(it, command=it.command and f"{it.command} {against}")
+            for it in results
+        ]
         summary = summary_of(loaded.name, results, changes)
         write_atomically(folder / "summary.md", summary.encode(errors="replace"))
         bad = [result for result in results if result.name in changes.worse]

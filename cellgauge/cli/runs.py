@@ -14,6 +14,7 @@ from cellgauge.cli.settings import NO_SETTINGS, Settings
 from hil.bench import open_bench, open_player
 from hil.diagnosis import flag_notes
 from hil.link import DEFAULT_TIMEOUT_S
+from hil.memory import check_memory_for
 from hil.outcome import Truth, failures_of, range_figures, truth_of, truth_of_drive
 from hil.plant import Conditions, drive
 from hil.report import write_report
@@ -56,6 +57,8 @@ def replay(
     pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
     estimator = options.estimator_of(estimator_name)
     logs = options.read_logs(paths, folder, reading)
+    if estimator:
+        check_memory_for([max(logs.values(), key=len)])
     with (
         open_player(cell, pack, estimator, timeout_s) as player,
         progress("Replaying", sum(map(len, logs.values()))) as advance,
@@ -159,6 +162,7 @@ def run(
     else:
         logs = options.read_logs(paths or [], folder, reading)
         refuse_to_overwrite([report], paths or [])
+        check_memory_for(logs.values())
         truths = [truth_of(log, cell, pack, true_soc_pct) for log in logs.values()]
 
     speed = 1 if real_time and speed is None else speed

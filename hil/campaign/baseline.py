@@ -71,7 +71,8 @@ def summary_of(name: str, results: list[Result], changes: Changes) -> str:
     lines = [
         f"## {_escaped(name)}: {len(changes.worse) or 'nothing'} worse than the baseline",
         "",
-        f"{passed} of {len(results)} cases pass. {len(changes.not_run)} of the baseline's did not run.",
+        f"{passed} of {len(results)} cases pass. "
+        f"{len(changes.not_run)} of the baseline's did not run.",
     ]
     for title, sentences in (
         ("Worse", changes.worse),

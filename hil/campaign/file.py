@@ -32,7 +32,7 @@ class Campaign:
     command: str = ""  # that loads the same cases again
     seed: int = 0
     file_hash: str = ""
-    shrinks: bool = False  # its lives that fail
+    shrinks: bool = True  # its lives that fail
 
 
 def load_campaign(

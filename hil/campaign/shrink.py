@@ -1,4 +1,4 @@
-"""Cutting a random life that fails down to the fewest faults and the shortest time that still do."""
+"""Cutting a failed random life down to the fewest faults and the shortest time that still fail."""
 
 import math
 import re

@@ -23,16 +23,25 @@ def run_the_guides_test(tmp_path):
 
 @pytest.mark.slow
 def test_on_a_target(run_the_guides_test):
-    assert "1 passed" in run_the_guides_test("--bms-target", "cpython")
+    assert "2 passed" in run_the_guides_test("--bms-target", "cpython")
 
 
 @pytest.mark.slow
 def test_on_a_port(run_the_guides_test, a123):
     with emulate() as port:
         flash(port, make_image(a123))
-        assert "1 passed" in run_the_guides_test("--bms-port", port, "--bms-cell", "a123-26650")
+        assert "2 passed" in run_the_guides_test("--bms-port", port, "--bms-cell", "a123-26650")
         assert "the board holds other tables" in run_the_guides_test("--bms-port", port)
 
 
-def test_with_an_estimator(run_the_guides_test):
-    assert "KeyError: 'within_3_sigma_pct'" in run_the_guides_test("--bms-estimator", "counter-c")
+def test_a_figure_that_the_estimator_lacks_is_a_skip(run_the_guides_test):
+    said = run_the_guides_test("--bms-estimator", "counter-c", "-rs", "-k", "drive")
+    assert "1 skipped" in said
+    assert "what within_3_sigma_pct needs" in said
+
+
+@pytest.mark.slow
+def test_a_fault_in_a_closed_loop_is_a_plain_call(run_the_guides_test):
+    flags = "--bms-pack", "4s", "-k", "trips", "--bms-estimator"
+    assert "1 passed" in run_the_guides_test(*flags, "simple-bms-c")
+    assert "1 skipped" in run_the_guides_test(*flags, "counter-c")

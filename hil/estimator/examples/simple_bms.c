@@ -7,7 +7,7 @@ typedef struct {
     int32_t waited_ms;
 } trip;
 
-enum { SET_MS = 1000, CLEAR_MS = 2000, RETRY_MS = 10000, BAD_SENSOR_MS = 2000 };
+enum { SET_MS = 1000, CLEAR_MS = 2000, RETRY_MS = 30000, BAD_SENSOR_MS = 2000 };
 enum { MARGIN_MV = 30, HYSTERESIS_MV = 100, HYSTERESIS_DC = 30, SHORT_CIRCUIT_TIMES = 4 };
 
 static estimator_pack pack;
@@ -52,7 +52,8 @@ int estimator_step(int dt_ms, int current_ma, int voltage_mv, int temperature_dc
 
     int32_t flags = 0;
     flags |= ESTIMATOR_OVER_VOLTAGE * guard(&high, over_mv, HYSTERESIS_MV, dt_ms);
-    flags |= ESTIMATOR_UNDER_VOLTAGE * guard(&low, under_mv, HYSTERESIS_MV, dt_ms);
+    // A flat cell springs back once its load is off, so this one waits longer to clear.
+    flags |= ESTIMATOR_UNDER_VOLTAGE * follow(&low, under_mv > 0, under_mv < -HYSTERESIS_MV, SET_MS, RETRY_MS, dt_ms);
     flags |= ESTIMATOR_OVER_TEMPERATURE * guard(&hot, temperature_dc - pack.max_dc, HYSTERESIS_DC, dt_ms);
     flags |= ESTIMATOR_UNDER_TEMPERATURE * guard(&frozen, pack.min_dc - temperature_dc, HYSTERESIS_DC, dt_ms);
     flags |= ESTIMATOR_OVER_DISCHARGE_CURRENT * follow(&overload, is_overload, !is_overload, SET_MS, RETRY_MS, dt_ms);

@@ -35,7 +35,7 @@ def in_series(log, offsets_v):
 
 @pytest.mark.slow
 def test_a_16s_pack_balances(bench_for):
-    """Odd and even cells bleed in turn, so the gauge is told half of a resistor's current."""
+    """Neighbours cannot bleed together, so the gauge is told half of a resistor's current."""
     pack = Pack(16, bleed_a=0.8)
     starts_pct = 60 + np.array([0, 4, 4, 3, 0, 0, 2, 0, 0, 0, 0, 0, 4, 0, 2, 3])
     cells = [PlantCell(CELL, soc_pct) for soc_pct in starts_pct]

@@ -242,6 +242,7 @@ def test_a_cell_that_needs_no_bleeding_gets_none_though_it_reads_highest():
     board = new_board(series=4)
     board.cell_v[0] += 0.003
     assert not any(bleeding_over(board, 12))
+    assert board.bq.most_bled == 0
 
 
 def test_a_reversed_cell_and_an_open_thermistor_read_below_zero():

@@ -20,7 +20,7 @@ from lookup_tables.tables import make_image, table_hash
 from tests.support.cells import modelled, town_driving
 from tests.support.command import bms, refused
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SMALL = """
 [faults]
 offset = { kind = "offset", sensor = "current", c_rate = 0.5 }
