@@ -109,8 +109,8 @@ def test_a_project_keeps_its_own_package(tmp_path, name, has_init):
 
 def test_each_command_has_an_example_whose_flags_are_its_own():
     commands = typer.main.get_command(app).commands
-    for command in (*commands.values(), *commands["cycler"].commands.values()):
-        if command.name != "cycler":
+    for outer in commands.values():
+        for command in getattr(outer, "commands", {"": outer}).values():
             assert command.epilog.startswith("Example: bms ")
             known = {flag for option in command.params for flag in option.opts}
             assert set(re.findall(r" (--?[a-z-]+)", command.epilog)) <= known

@@ -27,7 +27,7 @@ def get(
         say(f"{folder}: {count} files.\n  Credit: {CREDITS[name]}.")
 
 
-@app.command("list")
+@app.command("list", epilog="Example: bms data list")
 def list_() -> None:
     """Name the data sets, and say which are here."""
     for name, credit in CREDITS.items():
@@ -35,7 +35,7 @@ def list_() -> None:
         say(f"{name}: {sum(files)} of {len(files)} files are here. {credit}.")
 
 
-@app.command()
+@app.command(epilog="Example: bms data path")
 def path() -> None:
     """Print the folder of the data, for use in a shell."""
     print(data_folder())

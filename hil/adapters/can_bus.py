@@ -45,7 +45,8 @@ class CanAdapter:
             pass
         self._send(self.sample, sample)
         awaited = {self._messages[name].frame_id: self._messages[name] for name in self.reply}
-        signals, give_up_s = {}, time.monotonic() + self.timeout_s
+        signals: dict[str, float] = {}
+        give_up_s = time.monotonic() + self.timeout_s
         while awaited:
             frame = self._bus.recv(max(give_up_s - time.monotonic(), 0))
             if frame is None or time.monotonic() > give_up_s:

@@ -76,9 +76,7 @@ def load_campaign(
     if count > 1:
         raise InputError(f"{path}: two cases are called {name}. Give each [[matrix]] its own name.")
     file_hash = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
-    return Campaign(
-        path.stem, cases, None, overall, command * is_drawn, command, seed, file_hash, is_drawn
-    )
+    return Campaign(path.stem, cases, None, overall, command * is_drawn, command, seed, file_hash)
 
 
 def _seed_of(text: str) -> int:

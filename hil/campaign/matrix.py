@@ -96,9 +96,14 @@ def _limits(table: Fields | None, base: PassLimits) -> PassLimits:
         limit("capacity_pct", 200),
         limit("display_rmse"),
         limit("display_leap"),
-        *(limit(key, 1e9) for key in ("discharged_ah", "charged_ah", "quiet_s")),
+        limit("discharged_ah", 1e9),
+        limit("charged_ah", 1e9),
+        limit("quiet_s", 1e9),
         limit("work_pct"),
-        *(limit(key, 1e9) for key in ("trip_s", "recover_s", "false_trips", "trips")),
+        limit("trip_s", 1e9),
+        limit("recover_s", 1e9),
+        limit("false_trips", 1e9),
+        limit("trips", 1e9),
     )
 
 

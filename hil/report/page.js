@@ -81,7 +81,7 @@ function draw(element, series) {
   const unit = (1 - GAP * panels.length) / panels.reduce((sum, panel) => sum + panel[1], 0);
   const layout = {
     hovermode: "x unified",
-    xaxis: { title: { text: series.duties ? "Time, seconds" : "Time, minutes" }, anchor: `y${panels.length}`, hoverformat: ".3~f", zeroline: false },
+    xaxis: { title: { text: series.duties ? "Time, seconds" : "Time, minutes" }, anchor: `y${panels.length}`, hoverformat: ".3~f", zeroline: false, range: [x[0], x.at(-1)] },
     margin: { l: states.length ? 160 : 60, r: 10, t: 20, b: 50 },
     shapes: (series.windows ?? []).map((it) => faultWindow(it, perMinute)),
   };

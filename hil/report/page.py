@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.bench import Bench, Described
 from hil.diagnosis import flag_shares, is_serious, likely_cause
-from hil.outcome import Outcome, failures_of
+from hil.outcome import Figures, Outcome, failures_of
 from hil.report.plots import plot_data
 from hil.trace import FLAG_WORDS
 from lookup_tables.files import StrPath, write_atomically
@@ -92,7 +92,7 @@ def report_page(
     )
 
 
-def _overall(scored: list[dict[str, float]]) -> dict[str, float]:
+def _overall(scored: list[Figures]) -> dict[str, float]:
     columns = {key: [it[key] for it in scored if key in it] for score in scored for key in score}
     return {
         key: max(column) if key in ("worst", "display_leap") else float(np.mean(column))

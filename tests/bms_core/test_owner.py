@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bms_core import Gauge
-from firmware.standalone.store import HEADER_BYTES, STATE_FILES
+from firmware.standalone.store import CLOCK_BYTES, HEADER_BYTES, STATE_FILES
 from hil.c_library import export_c_library
 from hil.flash import Repl
 from hil.replay import replay
@@ -105,7 +105,7 @@ def test_bms_set_reaches_a_board_that_stands_alone_and_is_saved(bench_for):
         wiring.run_until(9)
         with Repl(board.port) as repl:
             gauge = Gauge(make_image(CELL))
-            gauge.restore(array("i", repl.read(STATE_FILES[0])[HEADER_BYTES:-2]))
+            gauge.restore(array("i", repl.read(STATE_FILES[0])[HEADER_BYTES : -2 - CLOCK_BYTES]))
     assert gauge.soc_mpct == pytest.approx(51_500, abs=300)
 
 
