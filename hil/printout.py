@@ -14,8 +14,8 @@ class Printout:
     def take(self, data: bytes) -> None:
         *pieces, self._unended = (self._unended + data).split(bytes((FLAG,)))
         if len(self._unended) > _LAST_BYTES:
-            pieces, self._unended = [*pieces, self._unended, b""], b""
-        for piece in pieces:
+            pieces, self._unended = [*pieces, self._unended, _FRAME_START], b""
+        for piece in filter(None, pieces):
             follows_text, self._was_text = self._was_text, _is_text(piece)
             if self._was_text:  # between two texts, the frames' flag was a plain ~
                 self._kept += b"~" * follows_text + piece
