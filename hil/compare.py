@@ -16,6 +16,7 @@ from hil.estimator import Estimator, EstimatorError
 from hil.run import CutShortError
 from hil.score import SCENARIOS, means, score
 from hil.targets import Target
+from hil.targets.emulator import chip_of
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
@@ -135,7 +136,7 @@ def _entries(
     for entry, own in zip(entries, setups, strict=True):
         try:
             measure(entry, own)
-            if own.where == Target.CORTEX_M and own.estimator not in adapters:
+            if chip_of(own.where) and own.estimator not in adapters:
                 entry.step_instructions = _cost(own.estimator, cell, setup)
         except (EstimatorError, CutShortError) as error:
             entry.problem = str(error)
@@ -144,9 +145,10 @@ def _entries(
 
 
 def _cost(estimator: Estimator | None, cell: Cell, setup: Setup) -> int:
+    target = Target(setup.where)
     if estimator:
-        return step_instructions(estimator, cell, setup.timeout_s)
-    figures = benchmark(Target.CORTEX_M, cell, None, setup.timeout_s, has_baselines=False)
+        return step_instructions(estimator, cell, setup.timeout_s, target)
+    figures = benchmark(target, cell, None, setup.timeout_s, has_baselines=False, has_loop=False)
     return int(figures["step_instructions"] or 0)
 
 

@@ -186,12 +186,13 @@ class Runner:
 
     def send(self, rows: Rows, on_rows: OnRows = lambda _: None) -> NDArray[np.int32]:
         """Returns the outputs for rows of `Samples`."""
-        return self._send(rows, on_rows, SAMPLES)
+        outputs = self._send(rows, on_rows, SAMPLES)
+        return without_switches(outputs)[0] if self.is_foreign else outputs
 
     def send_whole(
         self, rows: Rows, on_rows: OnRows = lambda _: None, extremes: Rows | None = None
     ) -> NDArray[np.int32]:
-        """The same, with LATER_OUTPUTS at the end of each.
+        """The same, with LATER_OUTPUTS at the end of each, and any switches in the flags.
 
         Unless it `gives_later`, those are 0, and it is not sent the `extremes`.
         """

@@ -16,7 +16,7 @@ from hil.campaign import Campaign, Case, Result, Setup, load_campaign, run_campa
 from hil.campaign.baseline import USUAL_TOLERANCE_PCT, changes_since, summary_of
 from hil.campaign.host import HOST
 from hil.campaign.overall import OVERALL
-from hil.campaign.overview import RESULTS_FILE, read_results
+from hil.campaign.overview import RESULTS_FILE, read_results, write_overview
 from hil.campaign.shrink import cut_down
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.targets import Target
@@ -144,6 +144,7 @@ def campaign(
             it if it.is_bad else replace(it, command=it.command and f"{it.command} {against}")
             for it in results
         ]
+        write_overview(folder, loaded, setup, results, changes.worse)
         summary = summary_of(loaded.name, results, changes)
         write_atomically(folder / "summary.md", summary.encode(errors="replace"))
         bad = [result for result in results if result.name in changes.worse]

@@ -4,6 +4,7 @@ It is a process of its own, so that an adapter that hangs or crashes fails only 
 """
 
 import os
+import re
 import runpy
 import sys
 import traceback
@@ -69,7 +70,13 @@ class Bridge:
         cell_mv = self.cell_mv or [round(voltage_mv / self._series)] * self._series
         sample |= {"speed_mm_s": self.speed_mm_s, "cell_mv": cell_mv}
         sample |= {f"cell{number}_mv": mv for number, mv in enumerate(cell_mv, 1)}
-        for name, value in Bridge.latest.exchange(in_both_units(sample)).items():
+        try:
+            outputs = Bridge.latest.exchange(in_both_units(sample))
+        except KeyError as error:
+            if not re.fullmatch(r"cell\d+_m?v", str(error.args[0])):
+                raise
+            raise ValueError(f"{error} is beyond the pack's cells, so give --pack") from None
+        for name, value in outputs.items():
             if name not in _OUTPUTS:
                 raise ValueError(f"{name!r} is not one of the outputs")
             output, per_unit = _OUTPUTS[name]

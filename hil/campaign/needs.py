@@ -11,6 +11,7 @@ from hil.foreign import missing_outputs, without_switches
 from hil.plant.trial import Trial
 from hil.run import FirmwareFaultError, Runner
 from hil.samples import samples_of
+from hil.stepping import LATER
 from hil.trace import SWITCHES, Trace
 from lookup_tables.logs import Log
 from lookup_tables.spread import KNOTS_PCT, discharge_curve_v
@@ -72,7 +73,7 @@ def outputs_lacking(case: Case, runner: Runner | HostRunner) -> frozenset[str]:
         return frozenset()
     samples = samples_of(_half_full(case), case.pack)
     runner.start(None, samples.measured_cells)
-    rows, closed = without_switches(runner.send(samples.rows))
+    rows, closed = without_switches(runner.send_whole(samples.rows)[:, :-LATER])
     return missing_outputs(rows).union(SWITCHES if closed is None else ())
 
 

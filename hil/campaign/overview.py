@@ -29,13 +29,22 @@ _OF_THE_SOC = (
 _OF_A_TRIAL = (
     ("To trip, s", "trip_s", "%.3g"),
     ("To recover, s", "recover_s", "%.3g"),
+    ("Tripped beyond the limit, mV", "tripped_beyond_mv", "%.0f"),
+    ("Or °C", "tripped_beyond_c", "%.1f"),
     ("Trips", "trips", "%d"),
     ("False", "false_trips", "%d"),
     ("Work, %", "work_pct", "%.0f"),
 )
 
 
-def write_overview(folder: Path, campaign: Campaign, setup: Setup, results: list[Result]) -> None:
+def write_overview(
+    folder: Path,
+    campaign: Campaign,
+    setup: Setup,
+    results: list[Result],
+    worse: dict[str, str] | None = None,
+) -> None:
+    """After a comparison with a baseline, `worse` says why each such case is, and alone decides."""
     saved = [{key: it for key, it in vars(each).items() if key != "curves"} for each in results]
     write_atomically(folder / RESULTS_FILE, json.dumps(saved, indent=1))
     are_trials = [isinstance(case.source, Trial) for case in campaign.cases]
@@ -46,7 +55,10 @@ def write_overview(folder: Path, campaign: Campaign, setup: Setup, results: list
         "overview.html",
         name=campaign.name,
         results=results,
-        bad=[result for result in results if result.is_bad],
+        bad={it.name: " ".join(it.reasons) for it in results if it.is_bad}
+        if worse is None
+        else worse,
+        has_baseline=worse is not None,
         passed=sum(result.status == "passed" for result in results),
         columns=_OF_THE_SOC * (not all(are_trials)) + _OF_A_TRIAL * any(are_trials),
         has_errors=not all(are_trials),

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import re
 import shlex
 from contextlib import suppress
 from pathlib import Path
@@ -47,10 +48,11 @@ def _parts_of(estimator: Estimator, campaign: Campaign, setup: Setup) -> list[by
         image = make_image(campaign.cases[0].cell, campaign.cases[0].pack)
         with suppress(EstimatorError):  # each case then says so
             parts.append(program_of(estimator, setup.where, image).name.encode())
-    elif estimator.is_adapter:  # with whatever it names beside it, such as its program
-        beside = sorted(estimator.path.parent.iterdir())
-        named = [path for path in beside if path.is_file() and path.stem in estimator.source]
-        parts += map(Path.read_bytes, named)
+    elif estimator.is_adapter:  # with each file that it names, such as its program
+        for text in sorted(set(re.findall(r"""["']([^"'\n]+)["']""", estimator.source))):
+            with suppress(OSError, ValueError):
+                path = estimator.path.parent / text
+                parts += [path.read_bytes()] if path.is_file() else []
     return parts
 
 

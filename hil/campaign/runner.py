@@ -44,13 +44,15 @@ def run_campaign(
     """Writes index.html, results.json and a page for each case, even if the board dies.
 
     An unfinished run in the folder is resumed, for the cases and the code that have not changed.
+    That cannot be known of the firmware behind an adapter, so it starts afresh.
     """
     folder, hashes = Path(folder), hashes_of(campaign, setup)
     has_pages = setup.pages_all and len(campaign.cases) <= _MOST_PAGES
     setup = replace(setup, pages_all=has_pages, command=command_of(campaign, setup))
     cases = {case.name: case for case in campaign.cases}
     keys = {case.name: digest_of(hashes, case, setup) for case in campaign.cases}
-    done = {key: it for key, it in _unfinished(folder).items() if key in keys.values()}
+    earlier = {} if setup.estimator and setup.estimator.is_adapter else _unfinished(folder)
+    done = {key: it for key, it in earlier.items() if key in keys.values()}
     for result in done.values():
         on_result(result, True)
     write_atomically(folder / "cases" / PLOTLY_FILE, plotly_js())

@@ -17,6 +17,7 @@ from lookup_tables.cell import Limits
 from lookup_tables.logs import Floats, Log
 
 Marks = NDArray[np.bool_]
+_SLOW_RAMP_S = 20.0  # on a quicker one, the delay of a trip would hide its threshold
 _CAUSE_LASTS_S = 5.0  # a trip is false if nothing was near a limit for so long before it
 
 
@@ -28,6 +29,7 @@ class Duty:
     is_closed: Marks  # by the firmware's last word before that step
     must_trip: Marks
     must_work: Marks
+    creeping: dict[str, Floats]  # how far beyond its limit a fault's ramp is, by the figure's name
 
     @classmethod
     def of(
@@ -55,14 +57,22 @@ class Duty:
             if fault.kind in ("open_wire", "dropout", "stuck", "fixed"):
                 must_work &= ~is_on
         before = np.vstack([switches[:1], switches[:-1]])
-        return cls(
-            truth.time_s, np.where(is_charging, before[:, 1], before[:, 0]), must_trip, must_work
-        )
+        is_closed = np.where(is_charging, before[:, 1], before[:, 0])
+        over_v, _, over_c = _excesses(truth, limits, is_charging)
+        ramps = {fault.kind for fault in faults if fault.values.get("ramp_s", 0) >= _SLOW_RAMP_S}
+        creeping = {"tripped_beyond_mv": 1000 * over_v} if ramps & {"high_cell", "low_cell"} else {}
+        creeping |= {"tripped_beyond_c": over_c} if ramps & {"hot_cell", "cold_cell"} else {}
+        return cls(truth.time_s, is_closed, must_trip, must_work, creeping)
 
     def figures(self) -> dict[str, float]:
         opens = np.flatnonzero(self.is_closed[:-1] & ~self.is_closed[1:])
         starts = np.searchsorted(self.time_s, self.time_s[opens] - _CAUSE_LASTS_S)
-        return {
+        thresholds = {
+            name: round(float(excess[first]), 1)
+            for name, excess in self.creeping.items()
+            for first in opens[:1]
+        }
+        return thresholds | {
             "trip_s": self._longest_s(self.must_trip & self.is_closed),
             "recover_s": self._longest_s(self.must_work & ~self.is_closed),
             "trips": len(opens),
@@ -79,6 +89,14 @@ class Duty:
 
 
 def _is_beyond(truth: Log, limits: Limits, is_charging: Marks, margins: Margins) -> Marks:
+    over_v, over_share, over_c = _excesses(truth, limits, is_charging)
+    return np.asarray(
+        (over_v > margins.cell_v) | (over_share > margins.share) | (over_c > margins.degrees_c)
+    )
+
+
+def _excesses(truth: Log, limits: Limits, is_charging: Marks) -> tuple[Floats, Floats, Floats]:
+    """Over the limits of the load's direction: in volts, as a share of the current, and in °C."""
     assert truth.cell_v is not None
     assert truth.coldest_c is not None
     assert truth.hottest_c is not None
@@ -91,6 +109,4 @@ def _is_beyond(truth: Log, limits: Limits, is_charging: Marks, margins: Margins)
     least_c = np.where(is_charging, limits.min_charge_c, limits.min_c)
     over_c = np.maximum(truth.hottest_c - limits.max_c, least_c - truth.coldest_c)
     over_share = np.abs(truth.current_a) / np.maximum(most_a, 1e-9) - 1
-    return np.asarray(
-        (over_v > margins.cell_v) | (over_share > margins.share) | (over_c > margins.degrees_c)
-    )
+    return over_v, over_share, over_c

@@ -49,8 +49,9 @@ def write_comparison(path: StrPath, entries: list[Entry], subject: str) -> None:
             "name": html.escape(entry.name),
             "x": list(map(html.escape, names)),
             "y": [entry.by_scenario.get(name) for name in names],
+            "marker": {"color": _COLOURS[place % len(_COLOURS)]},
         }
-        for entry in entries
+        for place, entry in enumerate(entries)
     ]
     runs = dict.fromkeys(
         (run, key) for entry in entries for run, errors in entry.by_run.items() for key in errors

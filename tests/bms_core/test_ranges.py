@@ -78,6 +78,8 @@ def test_no_intermediate_leaves_the_small_integers():
         for seed in range(24):
             run = extreme_run(cell, pack, seed, 150)
             *_, last_row = stepped(gauge, *run, carry=seed % 4 > 0, wakes=seed % 3 == 0)
+            if seed % 4 == 1:
+                *_, last_row = stepped(gauge, *run, has_extremes=True)
             ask_what_if(gauge, last_row)
             gauge.set_soc(4000 * seed)
             assert min(gauge.lifetime_kwh()) >= 0

@@ -49,7 +49,7 @@ class Day:
 
 
 class House:
-    def __init__(self, make, soc_pct=60.0, seed=0):
+    def __init__(self, make, soc_pct=60.0, seed=0, has_a_charge_fet=True):
         draws = np.random.default_rng(seed).uniform(-1, 1, (4, PACK.series))
         self.cells = SeriesCells(
             CELL, soc_pct + draws[0], 18.0, 0.97 + 0.02 * draws[1], 1.15 + 0.15 * draws[2]
@@ -60,7 +60,7 @@ class House:
         self.board = Board(CONFIG.format(make=make), CELL, PACK, load, fast_core().Gauge)
         self.inverter, self._rows = Inverter(make), []
         self._time_s = self._errors_until_s = self._current_a = 0.0
-        self._alert_until_s = 10.0
+        self._alert_until_s, self._has_a_charge_fet = 10.0, has_a_charge_fet
 
     def live(self, days):
         """Returns a record for each step."""
@@ -80,6 +80,8 @@ class House:
         if has_errors:  # the bus is dead for 3 s, and then one transfer in twenty fails
             self._errors_until_s = start_s + 30
             self.board.is_failing = lambda: self._time_s < start_s + 3 or draw() < 0.05
+        if self.cells.state.voltage_v.min() < 2.85:  # a new load must be seen at once
+            self._alert_until_s = start_s + 1
         while (left_s := start_s + SLOT_S - self._time_s) > 0:
             if self._time_s >= self._errors_until_s:
                 self.board.is_failing = lambda: False
@@ -97,6 +99,7 @@ class House:
     def _step(self, dt_s, load_w, sun_w, day):
         board, cells, limits = self.board, self.cells, self.inverter.limits_at(self._time_s)
         may_discharge, may_charge = board.fets()
+        may_charge = may_charge or not self._has_a_charge_fet
         pack_v = cells.state.voltage_v.sum()
         needed_a = (load_w + STANDBY_W - sun_w) / pack_v
         is_supplied = may_discharge and 0 < limits.discharge_a >= needed_a

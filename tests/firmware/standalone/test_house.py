@@ -39,3 +39,16 @@ def test_a_month_of_bus_errors_cold_darkness_and_a_reversed_shunt(make, seed):
         assert steps.true_pct[day == empty_day].min() < 3
         assert steps.is_supplied[day == recovered_day].all()
         assert steps.true_pct[day == recovered_day].max() > 90
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("make", ["victron", "sofar", "deye"])
+def test_the_frames_alone_keep_the_sun_out_of_a_frozen_pack(make):
+    """With a welded or absent charge FET. A Victron takes at least 6 A, whatever its limit."""
+    house = House(make, soc_pct=70, has_a_charge_fet=False)
+    steps = house.live([Day(mean_c=-8)] * 2)
+    frozen = steps[steps.celsius < -1]
+    offered_ah = (frozen.sun_w / 53 * frozen.dt_s).sum() / 3600
+    charged_ah = (np.maximum(-frozen.current_a, 0) * frozen.dt_s).sum() / 3600
+    assert offered_ah > 300
+    assert charged_ah < 1

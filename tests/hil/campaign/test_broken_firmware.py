@@ -59,6 +59,20 @@ BUGS = {
         "closed",
         {"int32_t cells =": "if (temperature_dc < -600) temperature_dc = 250; int32_t cells ="},
     ),
+    "discharges with no thermistor": (
+        "blind-discharge/*thermistor",
+        "stayed closed",
+        {"!(stops_both || low": "!(temperature_dc < -600 ? 0 : stops_both || low"},
+    ),
+    "never charges again once hot": (
+        "hot-charge",
+        "stayed open",
+        {
+            CHARGE_SWITCH: "static int was_hot; was_hot |= hot.is_on;\n"
+            + CHARGE_SWITCH
+            + "!was_hot && "
+        },
+    ),
     "retries a flat cell at once": (
         "one-bad-cell",
         "opened",
@@ -116,4 +130,21 @@ def test_firmware_that_raises_every_flag_and_allows_nothing_fails_standard(tmp_p
 def test_sound_firmware_passes_protection(target, estimator, tmp_path):
     flags = ["--target", target, *(["--estimator", estimator] if estimator else [])]
     bms("campaign", "protection", *flags, cwd=tmp_path, timeout=900)
-    assert [result["status"] for result in results_in(tmp_path)] == ["passed"] * 50
+    assert [result["status"] for result in results_in(tmp_path)] == ["passed"] * 52
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("margin_mv", [30, 100])
+def test_flags_stand_for_the_switches_of_firmware_that_has_none(margin_mv, tmp_path):
+    lines = [line for line in SOUND.splitlines() if "estimator_switches" not in line]
+    (tmp_path / "bms.c").write_text("\n".join(lines).replace("_MV = 30", f"_MV = {margin_mv}"))
+    only = [f"--only={name}" for name in ("over_v=0.085", "under_v=0.085", "chatter", "blind")]
+    is_late = margin_mv > 80
+    bms("campaign", "protection", "--estimator", "bms.c", *only, status=is_late, cwd=tmp_path)
+    results = {result["name"]: result for result in results_in(tmp_path)}
+    assert len(results) == 6
+    for name, result in results.items():
+        if "0.085" in name:
+            assert result["status"] == ("failed" if is_late else "passed")
+        elif "chatter" in name and not is_late:  # where a noisy reading first holds for a second
+            assert margin_mv < result["figures"]["tripped_beyond_mv"] < margin_mv + 25

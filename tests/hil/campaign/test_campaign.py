@@ -98,7 +98,7 @@ def test_a_failure_reaches_the_junit_file_and_the_overview(tmp_path, small, chro
         page = playwright.chromium.launch(executable_path=chromium).new_page(offline=True)
         page.goto((tmp_path / "out/index.html").as_uri())
         assert (page.inner_text("h1"), page.locator("b").count()) == ("Failed", 0)
-        page.locator("table a").last.click()
+        page.locator("table a[href$=html]").last.click()
         page.wait_for_selector(".main-svg")
         assert "current offset (c_rate = 0.5)" in page.inner_text("section")
 

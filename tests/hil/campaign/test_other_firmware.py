@@ -9,7 +9,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from cellgauge.cli.campaigns import narrowed
 from hil.adapters.program import port_to
+from hil.campaign import Setup, load_campaign, run_campaign
 from hil.estimator import load_estimator
 from hil.estimator.c_build import program_of
 from hil.targets import Target
@@ -26,9 +28,8 @@ GLUE = {"cpp_bms": "cpp_bms/glue.cpp", "text/adapter.py": "", "can/adapter.py": 
 @pytest.fixture
 def folder(tmp_path, panasonic):
     shutil.copytree(FIRMWARE, tmp_path, dirs_exist_ok=True)
-    limits = [f"-D{key.upper()}={value}" for key, value in vars(panasonic.limits).items()]
     for name in ("text", "can"):
-        subprocess.run(["cc", *limits, "bms.c", "-o", "bms"], cwd=tmp_path / name, check=True)
+        subprocess.run(["cc", "bms.c", "-o", "bms"], cwd=tmp_path / name, check=True)
     log = modelled(panasonic, town_driving(1500, 2))[0]
     write_log(tmp_path / "ride.csv", replace(log, voltage_v=4 * log.voltage_v))
     return tmp_path
@@ -39,7 +40,7 @@ def folder(tmp_path, panasonic):
 def test_it_goes_through_protection_and_compare(name, folder):
     assert len((folder / (GLUE[name] or name)).read_text().splitlines()) <= 20
     said = bms("campaign", "protection", "--estimator", name, cwd=folder, timeout=600).stdout
-    assert "50 passed" in said
+    assert "52 passed" in said
     both = "--estimator", name, "--estimator", "counter-c"
     bms("compare", *both, *RIDE, cwd=folder)
     _, theirs, counter = json.loads((folder / "bms-compare/results.json").read_text())
@@ -121,3 +122,30 @@ def test_a_negative_sigma_is_refused(folder):
     (folder / "bms.c").write_text(source)
     flags = *RIDE, "-o", "out", "--estimator", "bms.c"
     assert "a sigma of -5" in refused("replay", *flags, cwd=folder)
+
+
+@pytest.mark.slow
+def test_a_campaign_behind_an_adapter_is_never_resumed_and_hashes_its_program(folder):
+    adapter = folder / "text/adapter.py"
+    adapter.write_text(adapter.read_text().replace("./bms", "../built"))
+    shutil.copy(folder / "text/bms", folder / "built")
+    setup = Setup(Target.MICROPYTHON, estimator=load_estimator(adapter))
+    arguments = narrowed(load_campaign("protection"), ["inrush"]), setup, folder / "out", 1, None
+    seen = []
+
+    def interrupt(result, is_resumed):
+        seen.append((result.hashes["estimator"], is_resumed))
+        raise KeyboardInterrupt
+
+    for added in (b"", b"", b"rebuilt"):
+        (folder / "built").write_bytes((folder / "text/bms").read_bytes() + added)
+        with pytest.raises(KeyboardInterrupt):
+            run_campaign(*arguments, interrupt)
+    assert seen[0] == seen[1] != seen[2]
+    assert not any(is_resumed for _, is_resumed in seen)
+
+
+def test_an_adapter_that_wants_more_cells_than_the_pack_has_says_so(folder):
+    one_cell = "--cell", "panasonic-18650pf", "ride.csv", "-o", "out"
+    said = bms("run", "--estimator", "can/adapter.py", *one_cell, cwd=folder, status=1)
+    assert "--pack" in said.stdout + said.stderr

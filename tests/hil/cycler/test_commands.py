@@ -129,6 +129,8 @@ def test_the_guard_runs_on_micropython_behind_a_pty_and_drops_a_killed_host(tmp_
 
     def answer(request):
         name, *numbers = request.split()
+        if name == "network":
+            return 0
         if name in ("port", "now", "ticks"):
             return 0 if name == "port" else 1000 * board["ms"]
         if name == "sleep":
