@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --ignore $(STA
 unexport PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-long mutation lint
+.PHONY: demo test test-long native mutation lint
 
 demo: .venv/.installed
 	$(BIN)/bms demo
@@ -21,6 +21,9 @@ test-long: .venv/.installed-test
 	$(BIN)/coverage run -m pytest -q $(STATION_TESTS)
 	$(BIN)/coverage run --append -m pytest -q -m safety tests/bms_core tests/firmware
 	$(BIN)/coverage report
+
+native: .venv/.installed-native
+	$(BIN)/python -m hil.native.build
 
 mutation: .venv/.installed-mutation
 	$(BIN)/python tests/mutation/run.py

@@ -1,7 +1,7 @@
 """Arithmetic on Q24 numbers: integers that count 2^-24ths.
 
 An operand stays within ±32 (2^29) and every intermediate within ±2^30. So a 32-bit board never
-moves one to the heap, and viper never wraps.
+moves one to the heap, and machine code never wraps.
 """
 
 import sys
@@ -22,12 +22,12 @@ LARGEST_OUTPUT = 1_050_000_000  # in mWh, mW or mA
 
 
 def hot(function: "Function") -> "Function":
-    """Mark a function that `bms flash` compiles to machine code. docs/speed.md has the rules."""
+    """Mark a function that becomes C, and so machine code. docs/speed.md has the rules."""
     return function
 
 
 def inline(function: "Function") -> "Function":
-    """Mark a helper whose body may be copied into hot functions, since a call costs more."""
+    """Mark a helper whose body is small enough to copy into hot functions."""
     return function
 
 

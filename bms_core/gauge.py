@@ -17,7 +17,6 @@ from bms_core.lifetime import CHARGED, DISCHARGED
 from bms_core.memory_check import ROOM_TO_CHECK
 from bms_core.memory_layout import MEMORY_INTS
 from bms_core.outputs import (
-    CAPACITY_SIGMA_MPCT,
     ENERGY_MWH,
     FIRST_CELL_SOC_MPCT,
     LATER_OUTPUTS,
@@ -27,6 +26,9 @@ from bms_core.outputs import (
 from bms_core.state import State
 from bms_core.tables import unpack_image
 from bms_core.what_if import CHARGE_AT_CURRENT, RANGE_AT_SPEED, TIME_AT_POWER
+
+# Of each output in `Gauge.outputs`. The later ones are its last, after the cells' SOCs.
+_PLACES = dict(zip(LATER_OUTPUTS + OUTPUTS, range(-len(LATER_OUTPUTS), len(OUTPUTS))))
 
 
 class Gauge:
@@ -49,11 +51,9 @@ class Gauge:
         self.reset(soc_mpct, measured_cells)
 
     def __getattr__(self, name: str) -> int:
-        if name in OUTPUTS:
-            return self.outputs[OUTPUTS.index(name)]
-        if name in LATER_OUTPUTS:
-            return self.outputs[CAPACITY_SIGMA_MPCT + LATER_OUTPUTS.index(name)]
-        raise AttributeError(name)
+        if name not in _PLACES:
+            raise AttributeError(name)
+        return self.outputs[_PLACES[name]]
 
     def cell_soc_mpct(self, index: int) -> int:
         return self.outputs[FIRST_CELL_SOC_MPCT + index]

@@ -16,9 +16,8 @@ if TYPE_CHECKING:
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("cellgauge")
     group.addoption("--bms-port", help="The serial port of a board that is already flashed.")
-    group.addoption(
-        "--bms-target", choices=("micropython", "cpython", "cortex-m"), help="Else micropython."
-    )
+    targets = "micropython", "cpython", "cortex-m", "cortex-m4", "riscv", "xtensa"
+    group.addoption("--bms-target", choices=targets, help="Else micropython.")
     group.addoption("--bms-cell", default="panasonic-18650pf", help="A shipped cell, or a file.")
     group.addoption("--bms-pack", default="1s1p", help="The pack's layout, like 13s4p.")
     group.addoption("--bms-estimator", help="Your own code or adapter, in place of our gauge.")

@@ -1,5 +1,6 @@
 """The main loop: serve a host on the port that the REPL uses, or else stand alone."""
 
+import gc
 import sys
 
 from firmware.line import CTRL_C, repl_line
@@ -13,6 +14,7 @@ TABLES_FILE = "tables.bin"
 
 
 def read_tables() -> bytes:
+    gc.collect()  # or the garbage of the imports leaves a small heap in pieces
     try:
         with open(TABLES_FILE, "rb") as file:
             return bytes(file.read())
@@ -26,9 +28,10 @@ def read_tables() -> bytes:
 
 def read_config() -> "dict[str, Any]":
     try:
-        return dict(__import__("bms_config").CONFIG)
+        __import__("bms_config")
     except ImportError:
         return {}
+    return dict(sys.modules.pop("bms_config").CONFIG)  # so that its RAM is freed after its use
 
 
 def platform() -> str:
@@ -43,10 +46,10 @@ def load_server() -> Server:
 def main() -> None:
     interrupt_on(-1)  # the line itself tells a real Ctrl-C from noise
     try:
-        if config := read_config():
+        if read_config():
             from firmware.standalone.bms import stand_alone
 
-            stand_alone(config)
+            stand_alone()
         else:
             repl_line().serve(load_server())
     finally:

@@ -43,7 +43,7 @@ class Server:
     def __init__(self, image: bytes, platform: str) -> None:
         self.codec = Codec(LONGEST_RESTORE, LONGEST_REPLY, True)
         self._platform = platform + self.revision
-        self._ints = array("i", bytes(4 * MEMORY_INTS))
+        self._ints = array("i", bytes(4 * READINGS))
         self._ticks_ms = 0  # of the last sample
         self._is_started = False
         self._last_sample = -1  # the sequence number of the reply that is still in the codec
@@ -103,8 +103,8 @@ class Server:
 
     def _put_later_outputs(self, first: int) -> None:
         for index in range(LATER):
-            self._ints[index] = self.gauge.outputs[index - LATER]
-        put_ints(self.codec.outgoing, first, LATER, self._ints)
+            self._ints[0] = self.gauge.outputs[index - LATER]
+            put_ints(self.codec.outgoing, first + index, 1, self._ints)
 
     def comply(self, kind: int, length: int) -> int:
         """Act on a request, whose payload is in the codec. Returns the length of the answer."""
@@ -141,7 +141,7 @@ class Server:
         return codec.seal(REFUSAL, codec.sequence(), codec.put_bytes(reason.encode()))
 
     def _begin(self, kind: int, length: int) -> bool:
-        ints = self._ints
+        ints = array("i", bytes(4 * MEMORY_INTS))
         get_ints(self.codec.incoming, 0, MEMORY_INTS, ints)
         try:
             if kind == START and length == 16:

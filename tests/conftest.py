@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from hil.targets import cortex_m
+from hil.targets import Target
+from hil.targets.emulator import chip_of
 from lookup_tables.cell_file import load_cell
 from lookup_tables.data import data_folder
 from tests.support.boards import wired_board
@@ -25,21 +26,21 @@ def require(what_is_missing):
         pytest.skip(what_is_missing)
 
 
-def runs_on_cortex_m(test):
-    parameters = getattr(test, "callspec", None)
-    is_target = parameters and parameters.params.get("target") == "cortex-m"
-    return is_target or test.get_closest_marker("cortex_m")
+def emulated_chip(test):
+    parameters = test.callspec.params if hasattr(test, "callspec") else {}
+    target = "cortex-m" if test.get_closest_marker("cortex_m") else parameters.get("target")
+    return chip_of(Target(target)) if target in list(Target) else None
 
 
 def pytest_itemcollected(item):
-    if runs_on_cortex_m(item):
+    if emulated_chip(item):
         item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True)
 def _emulator_tools(request):
-    if runs_on_cortex_m(request.node):
-        require(cortex_m.missing_tools())
+    if chip := emulated_chip(request.node):
+        require(chip.missing_tools())
 
 
 @pytest.fixture(scope="session")

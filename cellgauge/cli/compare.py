@@ -42,7 +42,7 @@ def compare(
     folder: options.Folder = Path("bms-compare"),
     layout: options.Layout = None,
     target: Annotated[
-        Target, Option(help="Where they run. cortex-m also counts their instructions.")
+        Target, Option(help="Where they run. One on QEMU also counts their instructions.")
     ] = Target.MICROPYTHON,
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
     port: options.Port = None,

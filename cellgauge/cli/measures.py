@@ -141,7 +141,7 @@ def benchmark(
         bool, Option("--baselines/--no-baselines", help="Also in floats and in C.")
     ] = True,
 ) -> None:
-    """Measure a step's time and memory, on a board or an emulated Cortex-M0+."""
+    """Measure the time and memory of a step and of a whole sample, on a board or a target."""
     where = options.board_of(port, target, engine, Target.CORTEX_M)
     with progress("Measuring", STAGES) as advance:
         figures = benchmarking.benchmark(

@@ -17,6 +17,15 @@ from lookup_tables.files import refuse_to_overwrite
 from lookup_tables.logs import Log, Reading, read_log
 from lookup_tables.pack import OnDip, Pack
 
+
+def _engine_named(name: str) -> Engine:
+    """Unlike a plain choice, this also takes the names of earlier releases."""
+    try:
+        return Engine(name)
+    except ValueError:
+        raise InputError(f"--engine is {name!r}. Use one of {', '.join(Engine)}.") from None
+
+
 Logs = Annotated[list[Path], Argument(metavar="LOG...", help="Cycler or vehicle logs.")]
 CellName = Annotated[
     str, Option("--cell", metavar="CELL", help="A shipped cell's name, or a cell file.")
@@ -54,7 +63,13 @@ ConfigFile = Annotated[
 ]
 TargetName = Annotated[Target | None, Option("--target", help="An emulated board.")]
 EngineName = Annotated[
-    Engine | None, Option("--engine", help="The form of the code. Else the fastest that loads.")
+    Engine | None,
+    Option(
+        "--engine",
+        parser=_engine_named,
+        metavar="|".join(Engine),
+        help="The form of the code. Else the fastest that loads.",
+    ),
 ]
 Timeout = Annotated[
     float, Option("--timeout", metavar="S", help="How long to wait for the board to answer.")

@@ -17,6 +17,7 @@ class BackupTimer:
 
     def __init__(self, period_ms: int, function: "Callable[[Any], None]") -> None:
         self._function = function
+        self.is_needed = False  # set it while the user's code runs
         self._is_scheduled = False
         self._run_bound = self._run  # binding a method allocates, which an interrupt may not
         is_board = sys.implementation.name == "micropython"
@@ -34,7 +35,7 @@ class BackupTimer:
             self._timer.deinit()
 
     def _tick(self, _: object) -> None:
-        if not self._is_scheduled:
+        if self.is_needed and not self._is_scheduled:
             self._is_scheduled = True
             try:
                 self._schedule(self._run_bound, None)

@@ -9,22 +9,25 @@ import time
 
 from bms_core import SENSOR_FAULT
 from firmware import interrupt_on, load_server, read_config
-from firmware.standalone import ports
 from firmware.standalone.backup_timer import BackupTimer
 from firmware.standalone.channel import Saturated
 from firmware.standalone.controller import Controller, output_pins
 from firmware.standalone.interrupt import CTRL_C
+from firmware.standalone.places import FLAGS
 from firmware.standalone.reporter import Lines, Reporter
 from firmware.standalone.result import Result
 from firmware.standalone.sensors import Sensors
-from firmware.standalone.store import AUTO, EARNS_A_WRITE_MS, OFTEN
+from firmware.standalone.store import AUTO
 from firmware.standalone.troubles import Troubles
+from firmware.standalone.unloading import unload
 from firmware.standalone.watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+    from firmware.standalone.sleep import Sleeper
 
 __all__ = ["Bms", "Result", "Saturated"]
 
@@ -36,10 +39,9 @@ DEFAULTS = {
     "outputs": [],
     "saving": AUTO,
 }
+SETTING_UP = ("adc", "buses", "drivers", "outputs")  # modules that only the constructor needs
 LONGEST_AWAIT_MS = 20  # since the serial lines are not looked at meanwhile
 MOST_BYTES_AT_ONCE = 64
-LONGEST_LIGHT_SLEEP_MS = 3_600_000  # an RP2 refuses over 71 minutes
-FIRST_CONVERSION_MS = 300  # beyond the period
 
 
 class BadTablesError(ValueError):
@@ -61,6 +63,8 @@ class Bms:
     """
 
     def __init__(self, config: "dict[str, Any] | None" = None, **sensors: "Any") -> None:
+        from firmware.standalone.outputs import outputs_of
+
         config = dict(DEFAULTS, **(config or read_config()))
         pins = output_pins(config)  # off, before anything can fail
         self.troubles = Troubles()
@@ -77,14 +81,16 @@ class Bms:
         self.result, self._reporter.store = self._controller.result, self._controller.store
         self._period_ms: int = config["period_ms"]
         self._watchdog = Watchdog(config["watchdog_ms"])
-        self._listeners: list[Listener] = []
-        self._outputs: list[tuple[str, Any]] = []  # these never wait, so they are part of a sample
-        self._publisher: Any = None
-        self._add_outputs(config)
+        # These never wait, so they are part of a sample.
+        self._outputs, self._publisher = outputs_of(config, self._sensors.sources)
+        self._reporter.ride_log = dict(self._outputs).get("ride log")
+        self._listeners = [Listener(self._publisher.tend, 0, "MQTT")] if self._publisher else []
+        for name in SETTING_UP:
+            unload(name)
         self._sampled_ms = time.ticks_ms()
         self._unheard_ms = 0  # of samples, since the listeners were last called
-        self._has_woken = False
-        self._is_away, self._is_stopped = False, True  # the first is while the user's code runs
+        self._sleep: Sleeper | None = None
+        self._is_stopped = True
         self._news: Any = None  # an asyncio.Event, once a task waits for one
 
     def on_result(self, callback: "Callable[[Result], object]", every_ms: int = 0) -> None:
@@ -105,7 +111,7 @@ class Bms:
             while True:
                 wait_ms = self._turn()
                 self._serve_what_has_come()
-                self._is_away = True
+                self._timer.is_needed = True
                 await asyncio.sleep_ms(min(wait_ms, LONGEST_AWAIT_MS))
                 self._come_back()
 
@@ -122,29 +128,11 @@ class Bms:
 
         `slept_ms` is what was asked for. A sleep may end early, so the board's clock times it.
         """
-        self._check_the_sleep(slept_ms)
-        now_s, saved_at_s = ports.clock_s(), self._controller.store.saved_at_s
-        if not now_s:
-            raise RuntimeError("no clock here outlasts a deep sleep, so use light_sleep")
-        if not saved_at_s or now_s < saved_at_s:  # the first start, or the first after a power cut
-            return self._sample_after(0)
-        elapsed_ms = 1000 * (now_s - saved_at_s)
-        if elapsed_ms > 2 * slept_ms:  # the clock has been set
-            elapsed_ms = slept_ms
-        if elapsed_ms < EARNS_A_WRITE_MS - 1000:  # so that a boot loop writes nothing
-            return self._sample_after(0, is_counted=False)  # the next wake counts this sleep too
-        return self._sample_after(elapsed_ms)
+        return self._sleeper().wake(slept_ms)
 
     def light_sleep(self, duration_ms: int) -> Result:
         """Sleep for that long, whatever interrupts it. Then take one sample and save the state."""
-        import machine
-
-        self._check_the_sleep(duration_ms)
-        if not self._has_woken:
-            self._sample_after(0)
-        while (left_ms := duration_ms - self._waited_ms()) > 0:
-            machine.lightsleep(min(left_ms, LONGEST_LIGHT_SLEEP_MS))
-        return self._sample_after(self._waited_ms())
+        return self._sleeper().light_sleep(duration_ms)
 
     def set_soc(self, soc_mpct: int) -> None:
         """Tell the gauge its SOC, and save that."""
@@ -179,80 +167,56 @@ class Bms:
         # After a crash the watchdog is left running, so that the board starts again.
         self._stop(is_meant=not (isinstance(kind, type) and issubclass(kind, Exception)))
 
-    def _check_the_sleep(self, duration_ms: int) -> None:
-        if duration_ms < EARNS_A_WRITE_MS:
-            raise ValueError("a sleep under a minute would wear the flash out")
-        if self._controller.store.saving != OFTEN:
-            raise ValueError("each sleep ends in a save, and this board does not save so often")
+    def _sleeper(self) -> "Sleeper":
+        from firmware.standalone.sleep import Sleeper
 
-    def _sample_after(self, slept_ms: int, is_counted: bool = True) -> Result:
-        """A sleep of 0 is one of unknown length, whose charge is lost."""
-        chip, controller = self._sensors.chip, self._controller
-        can_count = hasattr(chip, "resume_count")
-        if not (self._sensors.start() and slept_ms):
-            time.sleep_ms(self._period_ms + FIRST_CONVERSION_MS if chip else 0)
-        elif can_count:
-            chip.resume_count()
-        self._sampled_ms, self._has_woken = time.ticks_ms(), True
-        controller.sample(slept_ms)  # the switches stay open, as nothing will watch them
-        if can_count and self.result.current_ma is not None and is_counted:
-            chip.count_from_zero()
-        if is_counted:
-            controller.store.tend(slept_ms, must_save=True)
-        controller.drive(0, 0)
-        return self.result
-
-    def _add_outputs(self, config: "dict[str, Any]") -> None:
-        link = None
-        if settings := config.get("can"):
-            from firmware.standalone.pylontech import InverterLink
-
-            link = InverterLink(settings, config["pack"])
-            self._outputs.append(("CAN", link))
-        if settings := config.get("rides"):
-            from firmware.standalone.ride_log import RideLog
-
-            self._reporter.ride_log = RideLog(settings, config["pack"], self._sensors.sources)
-            self._outputs.append(("ride log", self._reporter.ride_log))
-        if "mqtt" in config:
-            from firmware.standalone.home_assistant import Publisher
-
-            self._publisher = Publisher(config, self._sensors.sources, link and link.charging)
-            self._listeners.append(Listener(self._publisher.tend, 0, "MQTT"))
+        self._sleep = self._sleep or Sleeper(self._controller, self._sensors, self._period_ms)
+        return self._sleep
 
     def _turn(self) -> int:
         """Do what is due. Returns the ms until something more is."""
-        if self._waited_ms() >= self._period_ms:
-            self._sample()
+        if (waited_ms := self._waited_ms()) >= self._period_ms:
+            self._sample(waited_ms)
         if self._unheard_ms:
             self._tell_the_listeners()
-        oversampler = self._sensors.oversampler
-        point_ms = oversampler.tend() if oversampler else self._period_ms
+        wait_ms = self._period_ms
+        if self._sensors.oversampler:
+            wait_ms = self._sensors.oversampler.tend()
         # Even a board that is always late looks at its lines, or nothing could stop it.
-        return max(min(self._period_ms - self._waited_ms(), point_ms), 0)
+        return max(min(self._period_ms - self._waited_ms(), wait_ms), 0)
 
     def _waited_ms(self) -> int:
         return time.ticks_diff(time.ticks_ms(), self._sampled_ms)
 
-    def _sample(self) -> None:
-        controller, troubles, readings = self._controller, self.troubles, self._sensors.readings
-        dt_ms = self._waited_ms()
-        self._sampled_ms = time.ticks_add(self._sampled_ms, dt_ms)
-        self._unheard_ms = min(self._unheard_ms + dt_ms, 1 << 29)
-        troubles.late_samples += dt_ms > 2 * self._period_ms
-        troubles.longest_step_ms = max(troubles.longest_step_ms, dt_ms)
+    def _sample(self, dt_ms: int) -> None:
+        controller = self._controller
+        self._count_the_time(dt_ms)
         controller.sample(dt_ms)
         controller.switch(dt_ms)
-        if not self.gauge.flags & SENSOR_FAULT:
+        if not self.gauge.outputs[FLAGS] & SENSOR_FAULT:
             controller.store.tend(dt_ms)
         self._watchdog.feed()
-        for name, output in self._outputs:
-            try:
-                output.take(self.result, readings)
-            except Exception as error:
-                troubles.note(name, error)
+        if self._outputs:
+            self._feed_the_outputs()
+        readings = self._sensors.readings
         if length := self._reporter.telemetry(readings, controller.store.found, controller.closed):
             self._lines.asker.send(self._reporter.codec.wire, length)
+
+    def _count_the_time(self, dt_ms: int) -> None:
+        self._sampled_ms = time.ticks_add(self._sampled_ms, dt_ms)
+        if self._listeners or self._news:
+            self._unheard_ms = min(self._unheard_ms + dt_ms, 1 << 29)
+        if dt_ms > 2 * self._period_ms:
+            self.troubles.late_samples += 1
+        if dt_ms > self.troubles.longest_step_ms:
+            self.troubles.longest_step_ms = dt_ms
+
+    def _feed_the_outputs(self) -> None:
+        for name, output in self._outputs:
+            try:
+                output.take(self.result, self._sensors.readings)
+            except Exception as error:
+                self.troubles.note(name, error)
 
     def _tell_the_listeners(self) -> None:
         dt_ms, self._unheard_ms = self._unheard_ms, 0
@@ -263,7 +227,7 @@ class Bms:
             listener.waited_ms += dt_ms
             if listener.waited_ms >= listener.every_ms:
                 listener.waited_ms = 0
-                self._is_away = True
+                self._timer.is_needed = True
                 try:
                     listener.callback(self.result)
                 except Exception as error:
@@ -271,21 +235,21 @@ class Bms:
                 self._come_back()
 
     def _come_back(self) -> None:
-        self._is_away = False
+        self._timer.is_needed = False
         if self._is_stopped:
             raise KeyboardInterrupt
 
     def _stand_in(self, _: object) -> None:
         """The backup timer samples and serves while the user's code holds the loop up."""
-        if self._is_away and 4 * self._waited_ms() >= 5 * self._period_ms:
-            self._is_away = False
+        if self._timer.is_needed and 4 * self._waited_ms() >= 5 * self._period_ms:
+            self._timer.is_needed = False
             try:
-                self._sample()
+                self._sample(self._waited_ms())
                 self._serve_what_has_come()
             except KeyboardInterrupt:  # which cannot reach the main program from here
                 self._stop(is_meant=True)
             finally:
-                self._is_away = True
+                self._timer.is_needed = True
 
     def _serve_what_has_come(self) -> None:
         for _ in range(MOST_BYTES_AT_ONCE):
@@ -309,11 +273,11 @@ class Bms:
         interrupt_on(CTRL_C)
 
 
-def stand_alone(config: "dict[str, Any]") -> None:
+def stand_alone() -> None:
     """What `firmware.main` runs. With no sensors or no tables, it only answers a host."""
-    if any(name in config for name in ("ina", "bq", "current")):
+    if {"ina", "bq", "current"} & set(read_config()):
         try:
-            Bms(config).run()
+            Bms().run()
         except BadTablesError:
             pass  # the server below tells the host what is wrong with them
-    Lines(config).serve_a_testbed(load_server())
+    Lines(read_config()).serve_a_testbed(load_server())

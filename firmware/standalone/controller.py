@@ -2,8 +2,18 @@
 
 from machine import Pin
 
-from bms_core import OUTPUTS, Gauge
+from bms_core import Gauge
 from firmware import READINGS
+from firmware.standalone.places import (
+    BALANCING,
+    CHARGE_LIMIT_MA,
+    COLDEST_DC,
+    DISCHARGE_LIMIT_MA,
+    FLAGS,
+    HIGHEST_MV,
+    HOTTEST_DC,
+    LOWEST_MV,
+)
 from firmware.standalone.result import Result
 from firmware.standalone.sensors import Sensors
 from firmware.standalone.store import Store
@@ -12,11 +22,9 @@ from firmware.standalone.troubles import Troubles
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
-FLAGS = OUTPUTS.index("flags")
-DISCHARGE_LIMITS = OUTPUTS.index("discharge_limit_ma")  # and then its power
-CHARGE_LIMITS = OUTPUTS.index("charge_limit_ma")
 TRIP_SHOWS_MS = 3000  # as long as the gauge's own flags last
 
 
@@ -34,7 +42,8 @@ class Controller:
         troubles: Troubles,
         saving: str,
     ) -> None:
-        self._gauge, self._sensors, self._pins, self._troubles = gauge, sensors, pins, troubles
+        self._gauge, self._sensors, self._troubles = gauge, sensors, troubles
+        self._pins, self._has_a_driving_chip = pins, hasattr(sensors.chip, "drive")
         self._switches = Switches()
         self._tripped = self._tripped_ms = 0
         gauge.reset(-1, sensors.measured_cells)
@@ -43,34 +52,54 @@ class Controller:
         self.closed = 0  # 1 for the discharge switch, and 2 for the charge switch
 
     def sample(self, dt_ms: int) -> None:
-        gauge, readings = self._gauge, self._sensors.readings
-        self._sensors.read(dt_ms)
-        for cell in range(gauge.measured_cells):
-            gauge.cell_mv[cell] = readings[READINGS + cell]
-        lowest_mv, highest_mv, coldest_dc, hottest_dc = self._sensors.extremes
-        if self._sensors.has_cells:
-            gauge.set_cell_extremes(lowest_mv, highest_mv)
-        gauge.set_temperature_extremes(coldest_dc, hottest_dc)
-        gauge.step(dt_ms, readings[1], readings[2], readings[3], readings[4], readings[5])
-        self._add_the_sensors_flags(dt_ms)
+        sensors = self._sensors
+        sensors.read(dt_ms)
+        if sensors.has_cells:
+            self._give_the_cells()
+        self._gauge.set_temperature_extremes(
+            sensors.extremes[COLDEST_DC], sensors.extremes[HOTTEST_DC]
+        )
+        self._step(sensors.readings)
+        if sensors.flags or self._tripped:
+            self._add_the_sensors_flags(dt_ms)
 
     def switch(self, dt_ms: int) -> None:
-        gauge, switches = self._gauge, self._switches
-        switches.update(dt_ms, gauge.flags, gauge.discharge_limit_ma, gauge.charge_limit_ma)
-        self.drive(switches.discharge.is_closed | switches.charge.is_closed << 1, gauge.balancing)
+        outputs = self._gauge.outputs
+        self._switches.update(
+            dt_ms, outputs[FLAGS], outputs[DISCHARGE_LIMIT_MA], outputs[CHARGE_LIMIT_MA]
+        )
+        self.drive(self._switches.closed, outputs[BALANCING])
 
     def drive(self, closed: int, balancing: int) -> None:
-        self.closed = closed
-        self.result.may_discharge, self.result.may_charge = bool(closed & 1), bool(closed & 2)
-        levels = closed | balancing << 2
-        for index, pin in enumerate(self._pins):
+        if closed != self.closed:
+            self.closed = closed
+            self.result.may_discharge, self.result.may_charge = bool(closed & 1), bool(closed & 2)
+        self._set_the_pins(closed | (balancing << 2))
+        if self._has_a_driving_chip:
+            self._drive_the_chip(closed, balancing)
+
+    def _set_the_pins(self, levels: int) -> None:
+        for pin in self._pins:
             if pin is not None:
-                pin.value(levels >> index & 1)
-        if hasattr(self._sensors.chip, "drive"):
-            try:
-                self._sensors.chip.drive(closed, balancing)
-            except OSError as error:
-                self._troubles.note("sensor chip", error)
+                pin.value(levels & 1)
+            levels >>= 1
+
+    def _drive_the_chip(self, closed: int, balancing: int) -> None:
+        try:
+            self._sensors.chip.drive(closed, balancing)
+        except OSError as error:
+            self._troubles.note("sensor chip", error)
+
+    def _give_the_cells(self) -> None:
+        gauge, readings, extremes = self._gauge, self._sensors.readings, self._sensors.extremes
+        for cell in range(gauge.measured_cells):
+            gauge.cell_mv[cell] = readings[READINGS + cell]
+        gauge.set_cell_extremes(extremes[LOWEST_MV], extremes[HIGHEST_MV])
+
+    def _step(self, readings: "array[int]") -> None:
+        self._gauge.step(
+            readings[0], readings[1], readings[2], readings[3], readings[4], readings[5]
+        )
 
     def _add_the_sensors_flags(self, dt_ms: int) -> None:
         """A reading off the scale may be any size, so it trips at once."""
@@ -82,6 +111,7 @@ class Controller:
             self._tripped = 0
         outputs = self._gauge.outputs
         outputs[FLAGS] |= self._tripped
-        for stops, limits in ((STOPS_DISCHARGE, DISCHARGE_LIMITS), (STOPS_CHARGE, CHARGE_LIMITS)):
-            if self._tripped & stops:
-                outputs[limits] = outputs[limits + 1] = 0
+        if self._tripped & STOPS_DISCHARGE:
+            outputs[DISCHARGE_LIMIT_MA] = outputs[DISCHARGE_LIMIT_MA + 1] = 0
+        if self._tripped & STOPS_CHARGE:
+            outputs[CHARGE_LIMIT_MA] = outputs[CHARGE_LIMIT_MA + 1] = 0

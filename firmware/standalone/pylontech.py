@@ -3,7 +3,6 @@
 import struct
 
 import bms_core
-from firmware.standalone.buses import open_spi
 from firmware.standalone.charge_control import ChargeControl
 from firmware.standalone.discharge_control import DischargeControl
 from firmware.standalone.mcp2515 import Mcp2515
@@ -34,6 +33,8 @@ MAY_CHARGE, MAY_DISCHARGE, FORCE_CHARGE = 1 << 7, 1 << 6, 0b11 << 4
 
 class InverterLink:
     def __init__(self, settings: "dict[str, Any]", pack: "dict[str, Any]") -> None:
+        from firmware.standalone.buses import open_spi
+
         self._chip = Mcp2515(open_spi(settings), settings["cs"], settings["crystal_mhz"])
         self.charging = ChargeControl(settings, pack)
         self._discharging = DischargeControl(settings, pack)

@@ -11,6 +11,7 @@ from firmware import (
     TELEMETRY,
     TICKS_MASK,
     WATCH,
+    Codec,
     Line,
     Server,
     platform,
@@ -18,7 +19,6 @@ from firmware import (
     read_tables,
     repl_line,
 )
-from firmware.standalone.buses import open_uart
 from firmware.standalone.interrupt import Interrupt
 from firmware.standalone.troubles import Troubles
 
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 WATCHED_FOR_MS = 10_000  # so that a port with nobody on it falls silent
 HEADER_BYTES = 4
+# Whole frames are shorter here than on a testbed: samples to refuse, and a piece of a ride.
+LONGEST_REQUEST, LONGEST_REPLY = 200, 522
 
 
 class Lines:
@@ -36,23 +38,26 @@ class Lines:
     def __init__(self, config: "dict[str, Any]") -> None:
         self._lines = [repl_line()]
         if wires := config.get("uart"):
+            from firmware.standalone.buses import open_uart
+
             uart = open_uart(wires)
             self._lines.append(Line(uart, uart))
         self._poller = select.poll()
         for line in self._lines:
             self._poller.register(line.reader, select.POLLIN)
+        # MicroPython's `ipoll` is `poll` with no list to allocate.
+        self._poll = getattr(self._poller, "ipoll", self._poller.poll)
         self._byte = bytearray(1)
         self._interrupt, self._heard_ms = Interrupt(), time.ticks_ms()
         self.asker = self._lines[0]  # where the last request came from
 
     def serve(self, server: Server, wait_ms: int) -> bool:
         """Wait for one byte, and answer the frame that it ends. Returns whether one came."""
-        for event in self._poller.poll(wait_ms):
-            for line in self._lines:
-                if event[0] is line.reader and line.reader.readinto(self._byte):
-                    self._take(line, server)
-                    return True
-        return False
+        for event in self._poll(wait_ms):  # noqa: B007  Any more here, and the frame needs the heap.
+            break
+        else:
+            return False
+        return self._read_from(event[0], server)
 
     def serve_a_testbed(self, server: Server) -> None:
         """For ever. With nothing to protect, the protocol's own rule for Ctrl-C holds."""
@@ -61,6 +66,13 @@ class Lines:
                 for line in self._lines:
                     if event[0] is line.reader:
                         line.serve(server, is_once=True)
+
+    def _read_from(self, stream: object, server: Server) -> bool:
+        line = self._lines[0 if stream is self._lines[0].reader else -1]
+        if not line.reader.readinto(self._byte):
+            return False
+        self._take(line, server)
+        return True
 
     def _take(self, line: Line, server: Server) -> None:
         is_repl = line is self._lines[0]
@@ -78,6 +90,7 @@ class Lines:
 class Reporter(Server):
     def __init__(self, troubles: Troubles) -> None:
         super().__init__(read_tables(), platform())
+        self.codec = Codec(LONGEST_REQUEST, LONGEST_REPLY, True)
         self.ride_log: Any = None
         self.store: Any = None
         self._troubles = troubles
@@ -107,11 +120,16 @@ class Reporter(Server):
 
     def telemetry(self, readings: "array[int]", saved_state: int, closed: int) -> int:
         """Call it after each sample. Returns how many bytes of `codec.wire` to send."""
-        status, dt_ms = self._status, readings[0]
-        status[0], status[1], status[2] = status[0] + dt_ms & TICKS_MASK, saved_state, closed
-        self._watched_ms = max(self._watched_ms - dt_ms, 0)
-        if not self._watched_ms:
+        status = self._status
+        status[0] = (status[0] - TICKS_MASK - 1 + readings[0]) & TICKS_MASK  # within 30 bits
+        if self._watched_ms <= readings[0]:
+            self._watched_ms = 0
             return 0
+        self._watched_ms -= readings[0]
+        status[1], status[2] = saved_state, closed
+        return self._seal_the_telemetry(status, readings)
+
+    def _seal_the_telemetry(self, status: "array[int]", readings: "array[int]") -> int:
         outputs = len(OUTPUTS) + self.gauge.measured_cells
         put_ints(self.codec.outgoing, 0, 3, status)
         put_ints(self.codec.outgoing, 3, len(readings), readings)

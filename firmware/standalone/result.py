@@ -2,7 +2,7 @@
 
 from bms_core import Gauge
 from firmware import READINGS
-from firmware.standalone.sensors import (
+from firmware.standalone.places import (
     COLDEST_DC,
     CURRENT_MA,
     HIGHEST_MV,
@@ -12,9 +12,12 @@ from firmware.standalone.sensors import (
     SPEED_MM_S,
     TEMPERATURE_DC,
     VOLTAGE_MV,
-    Sensors,
 )
-from firmware.standalone.troubles import Troubles
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware.standalone.sensors import Sensors
+    from firmware.standalone.troubles import Troubles
 
 
 class Result:
@@ -23,13 +26,13 @@ class Result:
     There is only one, which each sample renews, so copy what you want to keep.
     """
 
-    def __init__(self, gauge: Gauge, sensors: Sensors, troubles: Troubles) -> None:
+    def __init__(self, gauge: Gauge, sensors: "Sensors", troubles: "Troubles") -> None:
         self._gauge, self._readings, self._extremes = gauge, sensors.readings, sensors.extremes
         self.troubles = troubles
         self.may_discharge = self.may_charge = False
 
     def __getattr__(self, name: str) -> int:
-        return int(getattr(self._gauge, name))
+        return getattr(self._gauge, name)  # type: ignore[no-any-return]
 
     @property
     def is_sound(self) -> bool:

@@ -3,6 +3,14 @@
 import struct
 
 from bms_core import crc16
+from firmware.standalone.places import (
+    CURRENT_MA,
+    CURRENT_UA,
+    DT_MS,
+    SPEED_MM_S,
+    TEMPERATURE_DC,
+    VOLTAGE_MV,
+)
 from firmware.standalone.ride_files import RideFiles
 
 TYPE_CHECKING = False
@@ -38,12 +46,15 @@ class RideLog:
         self._failed_ms = LONGEST_FAILURE_MS
         self._lead_in: list[int] | None = None  # the row of rest that a ride will start with
         self._ride = self._chunks = self._time_ms = 0  # the first is 0 between rides
-        self._rows: list[list[int]] = []
+        self._body, self._rows, self._start_s = bytearray(), 0, 0  # of the unwritten chunk
+        self._last_row = [0] * COLUMNS  # each is stored as its difference from the one before
 
     def take(self, _: object, readings: "array[int]") -> None:
-        dt_ms, current_ma, voltage_mv, temperature_dc, speed_mm_s, current_ua = readings[:6]
-        if voltage_mv and FAILED not in (current_ma, temperature_dc):
-            self._sound = [1000 * current_ma + current_ua, voltage_mv, temperature_dc, speed_mm_s]
+        dt_ms, sound = readings[DT_MS], self._sound
+        if readings[VOLTAGE_MV] and min(readings[CURRENT_MA], readings[TEMPERATURE_DC]) != FAILED:
+            sound[0] = 1000 * readings[CURRENT_MA] + readings[CURRENT_UA]
+            sound[1], sound[2] = readings[VOLTAGE_MV], readings[TEMPERATURE_DC]
+            sound[3] = readings[SPEED_MM_S]
             self._failed_ms = 0
         elif self._failed_ms + dt_ms > LONGEST_FAILURE_MS:
             self._sums, self._summed_ms = [0] * len(self._sums), 0
@@ -52,8 +63,8 @@ class RideLog:
             return
         else:
             self._failed_ms += dt_ms
-        for column, reading in enumerate(self._sound):
-            self._sums[column] += reading * dt_ms
+        for column in range(COLUMNS - 1):
+            self._sums[column] += sound[column] * dt_ms
         self._summed_ms += dt_ms
         if self._summed_ms >= self._interval_ms:
             self._take_a_row(self._row_of_the_sums())
@@ -85,13 +96,14 @@ class RideLog:
                 return
             self._files.start_another()
             self._ride, self._chunks = self._files.newest + 1, 0
-            self._rows = [self._lead_in] if self._lead_in else []
             self._time_ms = -(self._lead_in or row)[0]  # so that the first row is at 0
-        self._rows.append(row)
+            if self._lead_in:
+                self._pack(self._lead_in)
+        self._pack(row)
         if self._rested_ms >= RIDE_ENDS_AFTER_MS:
             self._lead_in = row
             self._end_the_ride()
-        elif len(self._rows) >= ROWS_IN_A_CHUNK:
+        elif self._rows >= ROWS_IN_A_CHUNK:
             self._write_the_chunk()
 
     def _end_the_ride(self) -> None:
@@ -100,19 +112,23 @@ class RideLog:
             if self._chunks:
                 self._write_the_chunk()
         finally:
-            self._ride, self._chunks, self._rows = 0, 0, []
+            self._ride = self._chunks = self._rows = 0
+
+    def _pack(self, row: "list[int]") -> None:
+        self._time_ms += row[0]
+        if not self._rows:
+            self._start_s, start_ms = divmod(self._time_ms, 1000)
+            self._body, self._last_row = bytearray(), [0] * COLUMNS
+            row = [start_ms] + row[1:]  # noqa: RUF005
+        for column in range(COLUMNS):
+            _put_varint(self._body, row[column] - self._last_row[column])
+        self._last_row = row
+        self._rows += 1
 
     def _write_the_chunk(self) -> None:
-        rows, self._rows = self._rows, []
-        if not rows:
+        if not self._rows:
             return
-        start_s, start_ms = divmod(self._time_ms + rows[0][0], 1000)
-        self._time_ms += sum(row[0] for row in rows)
-        body, last = bytearray(), [0] * COLUMNS
-        for row in [[start_ms] + rows[0][1:]] + rows[1:]:  # noqa: RUF005
-            for column in range(COLUMNS):
-                _put_varint(body, row[column] - last[column])
-            last = row
+        body, start_s, self._rows = self._body, self._start_s, 0
         fields = MAGIC, VERSION, self._columns, self._ride, self._chunks, start_s, len(body)
         chunk = struct.pack(HEADER, *fields) + body
         self._chunks += 1

@@ -4,7 +4,8 @@ import struct
 from array import array
 
 from bms_core import Gauge, crc16
-from firmware.standalone import ports
+from firmware.standalone.places import SOC_MPCT
+from firmware.standalone.ports import clock_s, has_fragile_flash
 
 STATE_FILES = ("bms_state.a", "bms_state.b")
 STATE_MAGIC = b"CGST"
@@ -34,9 +35,10 @@ class Store:
         self._gauge = gauge
         self.found = NONE
         if saving == AUTO:
-            saving = DAILY if ports.has_fragile_flash() else OFTEN
+            saving = DAILY if has_fragile_flash() else OFTEN
         self.saving = saving
         self._most_in_hand = MOST_IN_HAND if saving == OFTEN else DAILY_MOST_IN_HAND
+        self._earns_ms = EARNS_A_WRITE_MS if saving == OFTEN else LONGEST_UNSAVED_MS
         self._generation, self._next_file, self._in_hand = 0, 0, self._most_in_hand
         self._earned_ms = self._unsaved_ms = self.saved_at_s = 0
         for index, path in enumerate(STATE_FILES):
@@ -78,12 +80,15 @@ class Store:
         if self.found == RESTORED and self._gauge.is_saved_soc_stale():
             self.found = STALE
         self._unsaved_ms = min(self._unsaved_ms + dt_ms, LONGEST_UNSAVED_MS)
-        earns_ms = EARNS_A_WRITE_MS if self.saving == OFTEN else LONGEST_UNSAVED_MS
-        earned, self._earned_ms = divmod(self._earned_ms + dt_ms, earns_ms)
-        self._in_hand = min(self._in_hand + earned, self._most_in_hand)
-        if self.saving != OFTEN and self._saved_mpct < 0:
-            self._saved_mpct = self._gauge.soc_mpct
-        has_moved = abs(self._gauge.soc_mpct - self._saved_mpct) >= self._worth_saving_mpct
+        self._earned_ms += dt_ms
+        if self._earned_ms >= self._earns_ms:
+            earned = self._earned_ms // self._earns_ms
+            self._in_hand = min(self._in_hand + earned, self._most_in_hand)
+            self._earned_ms %= self._earns_ms
+        soc_mpct = self._gauge.outputs[SOC_MPCT]
+        if self._saved_mpct < 0 and self.saving != OFTEN:
+            self._saved_mpct = soc_mpct
+        has_moved = abs(soc_mpct - self._saved_mpct) >= self._worth_saving_mpct
         if must_save or has_moved or self._unsaved_ms == LONGEST_UNSAVED_MS:
             self.save()
 
@@ -100,7 +105,7 @@ class Store:
         tag = gauge.cell_tag << TAG_SHIFT
         fields = STATE_MAGIC, STATE_VERSION, self._in_hand, tag, self._generation
         record = struct.pack(HEADER, *fields) + bytes(gauge.memory())
-        self.saved_at_s = ports.clock_s()
+        self.saved_at_s = clock_s()
         record += self.saved_at_s.to_bytes(CLOCK_BYTES, "little")
         try:
             with open(STATE_FILES[self._next_file], "wb") as file:

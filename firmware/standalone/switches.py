@@ -24,23 +24,29 @@ class Switch:
         self._wait_ms = 0
 
     def update(self, dt_ms: int, may_close: bool) -> None:
-        self._wait_ms = max(self._wait_ms - dt_ms, 0)
-        if self.is_closed and not may_close:
-            self._wait_ms = HOLD_OFF_MS
-        self.is_closed = may_close and not self._wait_ms
+        if not self.is_closed:
+            self._wait_ms = max(self._wait_ms - dt_ms, 0)
+            self.is_closed = may_close and not self._wait_ms
+        elif not may_close:
+            self.is_closed, self._wait_ms = False, HOLD_OFF_MS
 
 
 class Switches:
     def __init__(self) -> None:
         self.discharge, self.charge = Switch(), Switch()
+        self.closed = 0  # 1 for the discharge switch, and 2 for the charge switch
         self._no_limit_ms = 0
 
     def update(self, dt_ms: int, flags: int, discharge_limit_ma: int, charge_limit_ma: int) -> None:
-        no_limit_ms = min(self._no_limit_ms + dt_ms, NO_LIMIT_OPENS_MS)
-        self._no_limit_ms = 0 if discharge_limit_ma else no_limit_ms
-        # A limit that dips to nothing under load must not cut a moving vehicle's power.
-        has_no_limit = not discharge_limit_ma and (
-            flags & SENSOR_FAULT or not self.discharge.is_closed or no_limit_ms == NO_LIMIT_OPENS_MS
-        )
-        self.discharge.update(dt_ms, not (flags & STOPS_DISCHARGE or has_no_limit))
+        if discharge_limit_ma:
+            self._no_limit_ms = 0
+        has_a_limit = discharge_limit_ma > 0 or self._rides_through(dt_ms, flags)
+        self.discharge.update(dt_ms, has_a_limit and not flags & STOPS_DISCHARGE)
         self.charge.update(dt_ms, charge_limit_ma > 0 and not flags & STOPS_CHARGE)
+        self.closed = self.discharge.is_closed | (self.charge.is_closed << 1)
+
+    def _rides_through(self, dt_ms: int, flags: int) -> bool:
+        """A limit that dips to nothing under load must not cut a moving vehicle's power."""
+        self._no_limit_ms = min(self._no_limit_ms + dt_ms, NO_LIMIT_OPENS_MS)
+        is_brief = self._no_limit_ms < NO_LIMIT_OPENS_MS
+        return is_brief and self.discharge.is_closed and not flags & SENSOR_FAULT

@@ -5,10 +5,10 @@ import os
 import machine
 
 from firmware import read_config
-from firmware.standalone import ports
 from firmware.standalone.backup_timer import BackupTimer
 from firmware.standalone.bms import Bms
 from firmware.standalone.channel import Channel
+from firmware.standalone.ports import has_fragile_flash
 
 
 def try_the_configuration() -> None:
@@ -21,7 +21,7 @@ def try_the_configuration() -> None:
         print("check the wiring of its", bms.troubles.last_failure)
     if config["watchdog_ms"] and not hasattr(machine, "WDT"):
         print("it has no machine.WDT, so nothing restarts it if it hangs")
-    if ports.has_fragile_flash() and config["saving"] == "auto":
+    if has_fragile_flash() and config["saving"] == "auto":
         print(
             "each save rewrites a sector of its own flash, and a power cut then can take the "
             "firmware. So it saves about once a day, and not the SOC. An SD card mends both"

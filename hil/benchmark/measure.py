@@ -2,8 +2,8 @@
 
 import ast
 import json
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -11,21 +11,24 @@ import numpy as np
 from bms_core import MOST_CELLS
 from hil.benchmark.drive import benchmark_rows
 from hil.benchmark.estimators import step_instructions
+from hil.benchmark.lending import lent
+from hil.benchmark.loop import loop_costs
 from hil.estimator import load_estimator
 from hil.flash import Engine, Repl, flash
-from hil.flash.builds import compile_mpy
+from hil.flash.builds import build, compile_mpy
+from hil.flash.install import inspect_board
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.lowering.bundle import bundle
 from hil.reference import float_tables
 from hil.targets import Target, emulate
-from hil.targets.cortex_m import INSTRUCTIONS_PER_US
-from hil.targets.emulator import available
+from hil.targets.emulator import available, chip_of
+from hil.targets.qemu import INSTRUCTIONS_PER_US
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats
 from lookup_tables.tables import make_image, table_hash
 
-STAGES = 6
+STAGES = 7
 _IN_C = {"c_step": "cellgauge-c", "textbook_c_step": "textbook-ekf-c"}
 _FLOAT_HEAP_ROWS = 4  # many more would fill a small heap
 _LONGEST_STAGE_S = 120.0
@@ -49,10 +52,12 @@ def benchmark(
     timeout_s: float = DEFAULT_TIMEOUT_S,
     on_stage: Callable[[], None] = lambda: None,
     has_baselines: bool = True,
+    has_loop: bool = True,
 ) -> Figures:
     """Measure a `Target`, or a port's board that is flashed with the cell. See docs/speed.md.
 
-    The baselines are our filter's algebra in float bytecode, and on cortex-m two filters in C.
+    The baselines are our filter's algebra in float bytecode, and on QEMU two filters in C. The loop
+    is that of a board that stands alone. On a port, it is measured if the board has that code.
     """
     image = make_image(cell)
     figures: Figures = {"board": str(where), "engine": None}
@@ -62,14 +67,23 @@ def benchmark(
             if available(where) == Target.CPYTHON:
                 raise InputError("The benchmark needs MicroPython. Use --target cortex-m.")
             port = stack.enter_context(emulate(where))
-            figures["engine"] = flash(port, image, engine, timeout_s, keep_main=True).engine
+            engine = figures["engine"] = flash(port, image, engine, timeout_s, True).engine
         repl = stack.enter_context(Repl(port, timeout_s))
         _check_tables(repl, image)
-        stack.enter_context(_lent(repl, _probe_files(cell)))
-        times_us, sizes = _measure(repl, cell if has_baselines else None, on_stage)
-    is_counted = where == Target.CORTEX_M
+        with lent(repl, _probe_files(cell)):
+            times_us, sizes = _measure(repl, cell if has_baselines else None, on_stage)
+        if engine == Engine.NATIVE:
+            sizes["core_bytes"] = len(build(engine, inspect_board(repl))["bms_core/__init__.mpy"])
+        for name, cost in loop_costs(repl, cell, image, engine).items() if has_loop else ():
+            times_us[name] = cost.sample_us
+            sizes |= {
+                f"{name}_heap_bytes": cost.sample_heap_bytes,
+                f"{name}_ram_bytes": cost.ram_bytes,
+            }
+        on_stage()
+    is_counted = bool(chip_of(where))
     for name, example in _IN_C.items() if is_counted and has_baselines else ():
-        counted = step_instructions(load_estimator(example), cell, timeout_s)
+        counted = step_instructions(load_estimator(example), cell, timeout_s, Target(where))
         times_us[name] = counted / INSTRUCTIONS_PER_US
     on_stage()
     for name, time_us in times_us.items():
@@ -143,15 +157,3 @@ def _probe_files(cell: Cell) -> dict[str, bytes]:
         "bms_probe_rows": benchmark_rows(cell)[:, :5].astype("<i4").tobytes(),
         "bms_probe_maps": np.array(float_tables(cell).maps, "<f4").tobytes(),
     }
-
-
-@contextmanager
-def _lent(repl: Repl, files: dict[str, bytes]) -> Iterator[None]:
-    try:
-        for path, content in files.items():
-            repl.write(path, content)
-        yield
-    finally:
-        with suppress(InputError):
-            for path in files:
-                repl.run(f"import os; os.remove({path!r})")

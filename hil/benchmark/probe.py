@@ -13,7 +13,7 @@ WIDTH = 5  # readings in a row
 
 
 def load(path: str, kind: str) -> "array[int]":
-    """In pieces, since viper leaves little of a Pico's heap."""
+    """In pieces, since bytecode leaves little of a Pico's heap."""
     values = array(kind, range(os.stat(path)[6] // 4))
     with open(path, "rb") as file:
         for first in range(0, len(values), 64):

@@ -15,7 +15,8 @@ from hil.estimator.cmake_build import built_by_cmake
 from hil.estimator.project import Project, project_in, uses_cmake
 from hil.estimator.source import CPP_SUFFIXES, Estimator
 from hil.estimator.toolchain import SERVER, Toolchain, run_tool, toolchain_for
-from hil.targets import Target, cortex_m
+from hil.targets import Target
+from hil.targets.emulator import chip_of
 from lookup_tables.files import write_atomically
 
 _USES_OURS = re.compile(r'^\s*#\s*include\s*"cellgauge\.h"', re.MULTILINE)
@@ -24,7 +25,7 @@ _USES_OURS = re.compile(r'^\s*#\s*include\s*"cellgauge\.h"', re.MULTILINE)
 def command_for(estimator: Estimator, target: Target, image: bytes) -> list[str]:
     """What runs it, once it is built."""
     path = program_of(estimator, target, image)
-    return cortex_m.qemu_command(path) if target == Target.CORTEX_M else [str(path)]
+    return chip.command_for(path) if (chip := chip_of(target)) else [str(path)]
 
 
 def program_of(estimator: Estimator, target: Target, image: bytes) -> Path:

@@ -42,7 +42,7 @@ def _settings(estimator: Estimator, tools: Toolchain) -> list[str]:
         "CMAKE_C_FLAGS": shlex.join((*tools.flags, *tools.c_flags)),
         "CMAKE_CXX_FLAGS": shlex.join((*tools.flags, *tools.cxx_flags)),
     }
-    if tools.is_bare:
+    if tools.chip:
         settings["CMAKE_SYSTEM_NAME"] = "Generic"
         settings["CMAKE_TRY_COMPILE_TARGET_TYPE"] = "STATIC_LIBRARY"
     return ["-B", ".", *(f"-D{name}={value}" for name, value in settings.items())]

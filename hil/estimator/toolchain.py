@@ -1,4 +1,4 @@
-"""The compilers and flags for the host, or for a bare Cortex-M0+, and running them."""
+"""The compilers and flags for the host, or for a bare emulated chip, and running them."""
 
 import os
 import re
@@ -10,18 +10,18 @@ from pathlib import Path
 
 from firmware.version import VERSION
 from hil.estimator.source import Estimator, EstimatorError
-from hil.targets import Target, cortex_m
+from hil.targets import Target
+from hil.targets.emulator import chip_of
+from hil.targets.qemu import CHIPS, Chip
 from lookup_tables.errors import InputError
 
 SERVER = Path(__file__).with_name("server")
 _SECTIONS = ("-ffunction-sections", "-fdata-sections")  # so that unused drivers need not link
-_FOR_CORTEX_M = (
-    *("-Os", "-mthumb", "-mcpu=cortex-m0plus", "-msoft-float", *_SECTIONS),
-    # As on the host, so that `int` and `int32_t` may stand for each other.
+# As on the host, so that `int` and `int32_t` may stand for each other.
+_PLAIN_INTS = (
     *("-U__INT32_TYPE__", "-D__INT32_TYPE__=int"),
     *("-U__UINT32_TYPE__", "-D__UINT32_TYPE__=unsigned"),
 )
-_BARE = ("-nostartfiles", "--specs=nosys.specs", "-Wl,--gc-sections", f"-T{SERVER / 'cortex_m.ld'}")
 _LONGEST_BUILD_S = 600
 _FIRST_ERROR = re.compile(
     r"^.*error: .*|(undefined reference|multiple definition) [^;\n]*|^CMake Error.*(\n .*)?",
@@ -37,33 +37,37 @@ class Toolchain:
     c_flags: tuple[str, ...]  # the user's, which our server does not get
     cxx_flags: tuple[str, ...]
     link_flags: tuple[str, ...]
-    is_bare: bool
+    chip: Chip | None = None  # unless it builds for the host
 
     @property
     def server_sources(self) -> list[Path]:
-        return [SERVER / "server.c", SERVER / ("cortex_m.c" if self.is_bare else "host.c")]
+        if not self.chip:
+            return [SERVER / "server.c", SERVER / "host.c"]
+        return [SERVER / "server.c", SERVER / "bare.c", *self.chip.sources]
 
     @property
     def server_flags(self) -> list[str]:
-        return [f"-I{cortex_m.PORT_FOLDER}", f'-DSERVER_VERSION="{VERSION}"']
+        return [f"-I{CHIPS}", f'-DSERVER_VERSION="{VERSION}"']
 
 
 def toolchain_for(target: Target) -> Toolchain:
-    """Any target but cortex-m is the host itself, where CC and CXX choose the compilers."""
+    """Any target that is not on QEMU is the host itself, where CC and CXX choose the compilers."""
     c_flags, link_flags = _words("CPPFLAGS") + _words("CFLAGS"), _words("LDFLAGS")
     # -std belongs to one language, and CFLAGS's defines and paths serve both.
     shared = tuple(flag for flag in c_flags if not flag.startswith("-std="))
     own = c_flags, shared + _words("CXXFLAGS")
-    if target == Target.CORTEX_M:
-        if reason := cortex_m.missing_tools():
+    if chip := chip_of(target):
+        if reason := chip.missing_tools(needs_compiler=True):
             raise InputError(reason)
-        compilers = ("arm-none-eabi-gcc",), ("arm-none-eabi-g++",)
-        return Toolchain(*compilers, _FOR_CORTEX_M, *own, (*_BARE, *link_flags), is_bare=True)
+        compilers = (f"{chip.prefix}gcc",), (f"{chip.prefix}g++",)
+        bare = "-nostartfiles", "-Wl,--gc-sections", f"-T{CHIPS / chip.folder / 'link.ld'}"
+        flags = "-Os", *chip.cpu_flags, *chip.library_flags, *_SECTIONS, *_PLAIN_INTS
+        return Toolchain(*compilers, flags, *own, (*bare, *link_flags), chip)
     if os.name != "posix":
         raise InputError("An estimator in C needs cc, on Linux, macOS or WSL.")
     unused = "-Wl,-dead_strip" if os.uname().sysname == "Darwin" else "-Wl,--gc-sections"
     cc, cxx, flags = _words("CC") or ("cc",), _words("CXX") or ("c++",), ("-O2", "-g", *_SECTIONS)
-    return Toolchain(cc, cxx, flags, *own, (unused, *link_flags), is_bare=False)
+    return Toolchain(cc, cxx, flags, *own, (unused, *link_flags))
 
 
 def _words(variable: str) -> tuple[str, ...]:

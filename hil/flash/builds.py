@@ -1,10 +1,11 @@
 """The device code as files for one board, in each form that it may take."""
 
+import marshal
 import subprocess
 import tempfile
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Self
@@ -14,19 +15,23 @@ import mpy_cross
 import firmware
 from firmware.estimator import ESTIMATOR_MODULE, NAME_FILE
 from hil.cache import remembered
-from hil.lowering import thumb_source, viper_source
+from hil.flash.config import Config
+from hil.lowering.standalone import trimmed_sources
+from hil.native import PACKAGES, StaleModuleError, module_for, shipped_module
 from lookup_tables.errors import InputError
 
 _ROOT = Path(firmware.__file__).parent.parent
-_NATIVE = ("bms_core", "firmware")
 _STANDALONE = "firmware/standalone"
 _OPTIONAL = {
     "ina": ["ina"],
+    **{chip: [chip] for chip in ("ina219", "ina226", "ina228")},
     "bq": ["bq769x2"],
-    "mqtt": ["mqtt", "home_assistant"],
+    "mqtt": ["mqtt", "home_assistant", "discovery"],
+    "wifi": ["wifi"],
     "can": ["mcp2515", "pylontech", "charge_control", "discharge_control"],
     "rides": ["ride_log", "ride_files"],
 }
+_ON_PINS = {"ntc": ["thermistor"], "wheel": ["wheel"]}  # these are flashed in any case
 _MPY_VERSION = 6
 _NATIVE_SUBVERSION = 3
 # By the number in sys.implementation._mpy.
@@ -39,85 +44,101 @@ _ARCHITECTURES = (
 class Engine(StrEnum):
     """The forms of the device code, fastest first."""
 
-    THUMB = "thumb"
-    VIPER = "viper"
+    NATIVE = "native"
     BYTECODE = "bytecode"
     SOURCE = "source"
+    THUMB = VIPER = NATIVE  # released names
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Engine | None":
+        return cls.NATIVE if value in ("thumb", "viper") else None
 
 
 @dataclass(frozen=True)
 class Board:
     mpy: int  # its sys.implementation._mpy, or 0 if it loads no .mpy files
-    has_thumb_assembler: bool = False
 
     @classmethod
     def with_architecture(cls, name: str) -> Self:
-        """Such as `armv6m`. Stock builds for ARM Cortex-M have the Thumb assembler."""
+        """Such as `armv6m`."""
         if name not in _ARCHITECTURES[1:]:
             known = ", ".join(map(str, _ARCHITECTURES[1:]))
             raise InputError(f"The architecture is {name!r}. Use one of {known}.")
-        mpy = _ARCHITECTURES.index(name) << 10 | _NATIVE_SUBVERSION << 8 | _MPY_VERSION
-        return cls(mpy, name == "armv6m" or name.startswith("armv7"))
+        return cls(_ARCHITECTURES.index(name) << 10 | _NATIVE_SUBVERSION << 8 | _MPY_VERSION)
 
     @property
     def architecture(self) -> str | None:
-        number = self.mpy >> 10 & 15
+        number = (self.mpy >> 10) & 15
         is_ours = self.mpy & 0x3FF == _NATIVE_SUBVERSION << 8 | _MPY_VERSION
         return _ARCHITECTURES[number] if is_ours and number < len(_ARCHITECTURES) else None
 
     @property
     def engines(self) -> list[Engine]:
         takes = {
-            Engine.THUMB: self.architecture and self.has_thumb_assembler,
-            Engine.VIPER: self.architecture,
+            Engine.NATIVE: not self.why_not_native,
             Engine.BYTECODE: self.mpy & 0xFF == _MPY_VERSION,
         }
         return [engine for engine in Engine if takes.get(engine, True)]
 
+    @property
+    def why_not_native(self) -> str:
+        """Or nothing, if a module that ships suits both the board and today's source."""
+        if not (module := module_for(self.architecture)):
+            return f"there is no native module for {self.architecture or 'this MicroPython'}"
+        try:
+            for package in PACKAGES:
+                shipped_module(package, module)
+        except StaleModuleError:
+            return "the source has changed since `make native` built the native modules"
+        return ""
+
 
 def build(
-    engine: Engine, board: Board, stands_alone: bool = False, tables: frozenset[str] = frozenset()
+    engine: Engine, board: Board, stands_alone: bool = False, config: Config | None = None
 ) -> dict[str, bytes]:
     """The files of both packages, by their paths on the board.
 
-    `tables` are those of the board's configuration, which decide on the optional modules.
+    The board's configuration decides on the optional modules.
     """
+    config = config or {}
+    tables = {*config, config.get("ina", {}).get("chip")}
     unused = {name for table, names in _OPTIONAL.items() if table not in tables for name in names}
-    return {
-        path: content
-        for path, content in _everything(engine, board, stands_alone).items()
-        if Path(path).stem not in unused
-    }
-
-
-@cache
-def _everything(engine: Engine, board: Board, stands_alone: bool) -> dict[str, bytes]:
-    if engine in (Engine.THUMB, Engine.VIPER):
-        native = {f"{name}/__init__.mpy": _native(engine, board, name) for name in _NATIVE}
-        return native | (_plain(Engine.BYTECODE, _STANDALONE) if stands_alone else {})
-    return _plain(engine, *_NATIVE, *[_STANDALONE] * stands_alone)
+    if engine != Engine.NATIVE:
+        files = _plain(engine, *PACKAGES, *[_STANDALONE] * stands_alone)
+    else:
+        module = module_for(board.architecture) or ""
+        files = {f"{name}/__init__.mpy": shipped_module(name, module) for name in PACKAGES}
+        drivers = (_OPTIONAL | _ON_PINS).items()
+        used = tuple(name for table, names in drivers if table in tables for name in names)
+        files |= _trimmed_standalone(used, frozenset(unused)) if stands_alone else {}
+    return {path: content for path, content in files.items() if Path(path).stem not in unused}
 
 
 def estimator_files(engine: Engine, name: str, source: str) -> dict[str, bytes]:
     """What serves a user's estimator. That itself stays source, so that its errors have lines."""
-    server = _estimator_server(Engine.SOURCE if engine == Engine.SOURCE else Engine.BYTECODE)
+    server = _plain(Engine.BYTECODE if engine == Engine.NATIVE else engine, "firmware/estimator")
     return server | {f"{ESTIMATOR_MODULE}.py": source.encode(), NAME_FILE: name.encode()}
 
 
 @cache
-def _estimator_server(engine: Engine) -> dict[str, bytes]:
-    return _plain(engine, "firmware/estimator")
-
-
-def _native(engine: Engine, board: Board, package: str) -> bytes:
+def _trimmed_standalone(used: tuple[str, ...], unused: frozenset[str]) -> dict[str, bytes]:
     def make() -> bytes:
-        viper = partial(viper_source, is_64_bit=board.architecture == "x64")
-        source = (thumb_source if engine == Engine.THUMB else viper)(package)
-        return compile_mpy(source, package, board.architecture)
+        sources = trimmed_sources(used)
+        return marshal.dumps(
+            {
+                f"{_STANDALONE}/{name}.mpy": compile_mpy(
+                    sources[name], name, has_line_numbers=False
+                )
+                for name in sorted(sources.keys() - unused)
+            }
+        )
 
-    return remembered(f"{package}-{engine}-{board.architecture}-{version('mpy-cross')}", make)
+    return dict(
+        marshal.loads(remembered("-".join(("standalone", version("mpy-cross"), *used)), make))
+    )
 
 
+@cache
 def _plain(engine: Engine, *folders: str) -> dict[str, bytes]:
     sources = {
         f"{folder}/{path.stem}": path.read_text(encoding="utf-8")
@@ -130,11 +151,10 @@ def _plain(engine: Engine, *folders: str) -> dict[str, bytes]:
     return {f"{name}.mpy": compile_mpy(source, name) for name, source in sources.items()}
 
 
-def compile_mpy(source: str, name: str, architecture: str | None = None) -> bytes:
+def compile_mpy(source: str, name: str, has_line_numbers: bool = True) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "module.py")
         path.write_text(source, encoding="utf-8")
-        # Line numbers would point into generated source, so they are left out of it.
-        flags = [f"-march={architecture}", "-O3"] if architecture else []
-        subprocess.run([mpy_cross.mpy_cross, *flags, "-s", f"{name}.py", path], check=True)
+        flags = ["-s", f"{name}.py"] if has_line_numbers else ["-s", name, "-O3"]
+        subprocess.run([mpy_cross.mpy_cross, *flags, path], check=True)
         return path.with_suffix(".mpy").read_bytes()

@@ -11,6 +11,7 @@ from hil.flash.abilities import check_abilities
 from hil.flash.builds import Board, Engine, build, estimator_files
 from hil.flash.config import CONFIG_FILE, Config, config_module
 from hil.flash.health import retagged_states
+from hil.flash.ram import survey_ram, why_it_will_not_fit
 from hil.flash.repl import BoardError, BoardMemoryError, Repl, SilentBoardError
 from hil.flash.self_test import run_known_steps
 from hil.flash.suitability import suited_to
@@ -32,9 +33,6 @@ _ESTIMATOR_MAIN = MAIN.replace(b"firmware", b"firmware.estimator")
 _FIRST_MAIN = b"# Written by bms flash.\nimport firmware\n\nfirmware.main()\n"  # of release 0.1.0
 _MANIFEST = "cellgauge.files"  # lists what is ours; written first, so a cut-off flash is ours too
 _TRIAL = "from firmware.standalone.trial import try_the_configuration; try_the_configuration()"
-# Of free heap, on a 32-bit board: see docs/speed.md.
-_NEEDED_KB = {Engine.THUMB: 58, Engine.VIPER: 215, Engine.BYTECODE: 135, Engine.SOURCE: 300}
-_STANDING_ALONE_KB = 45
 # Any of these would hide our modules, or be hidden by them.
 _CLAIMED = (
     TABLES_FILE, CONFIG_FILE,
@@ -77,18 +75,16 @@ def flash(
     config = suited_to(config, image, has_own_main=keep_main) if config else {}
     with Repl(port, timeout_s) as repl:
         board = inspect_board(repl)
-        if engine and engine not in board.engines:
-            raise InputError(f"{port}: it cannot run {engine}. Use {' or '.join(board.engines)}.")
         check_abilities(repl, config)
+        candidates = _engines_to_try(repl, board, engine and Engine(engine), image, config)
         _make_way(repl, keep_main, force, [f"{ESTIMATOR_MODULE}.py"] if estimator else [])
         if repl.exists(TABLES_FILE):
             for path, state in retagged_states(repl, repl.read(TABLES_FILE), image).items():
                 repl.write(path, state)
         if not keep_main and repl.exists("main.py"):  # half a file of machine code must never start
             repl.run("import os; os.remove('main.py')")
-        candidates = [engine] if engine else board.engines
         for candidate in candidates:
-            files = build(candidate, board, bool(config) or keep_main, frozenset(config))
+            files = build(candidate, board, bool(config) or keep_main, config)
             files[TABLES_FILE] = image
             if config:
                 files[CONFIG_FILE] = config_module(config)
@@ -112,6 +108,32 @@ def flash(
     return Installed(candidate, wanted, sum(map(len, files.values())))
 
 
+def _engines_to_try(
+    repl: Repl, board: Board, asked: Engine | None, image: bytes, config: Config
+) -> list[Engine]:
+    """Those that the board can load, from the fastest that it has the RAM for."""
+    if asked and asked not in board.engines:
+        why = f": {board.why_not_native}" if asked == Engine.NATIVE else ""
+        raise InputError(
+            f"{repl.port}: it cannot run {asked}{why}. Use {' or '.join(board.engines)}."
+        )
+    engines = [asked] if asked else board.engines
+    ram = survey_ram(repl, config)
+    if not ram:  # so it is not MicroPython
+        return engines
+    misfits = []
+    while engines and (why := why_it_will_not_fit(ram, engines[0], board, image, config)):
+        misfits.append(why)
+        del engines[0]
+    if not engines:
+        cure = "Leave an output out of the configuration, or use" if config else "Use"
+        raise InputError(f"{repl.port}: too little RAM: {misfits[0]}. {cure} a board with more.")
+    if not asked and engines[0] != Engine.NATIVE:
+        why = board.why_not_native or misfits[0]
+        warn(f"{repl.port}: {why}. So it gets {engines[0]}, which is over 100 times slower.")
+    return engines
+
+
 def _verify(repl: Repl, image: bytes, config: Config, engine: Engine) -> None:
     """Raises BoardError if another form of the code might do better."""
     repl.reset()
@@ -121,10 +143,9 @@ def _verify(repl: Repl, image: bytes, config: Config, engine: Engine) -> None:
         if config:
             _try_the_configuration(repl)
     except BoardMemoryError:
-        needed_kb = _NEEDED_KB[engine] + _STANDING_ALONE_KB * bool(config)
         raise BoardError(
             f"{repl.port}: too little memory for {engine}. The board has {int(free) // 1000} kB of "
-            f"heap free, and about {needed_kb} kB are needed."
+            "heap free, perhaps in pieces that are too small."
         ) from None
     except SilentBoardError:
         try:
@@ -150,13 +171,7 @@ def _try_the_configuration(repl: Repl) -> None:
 
 
 def inspect_board(repl: Repl) -> Board:
-    mpy = int(repl.run("import sys; print(getattr(sys.implementation, '_mpy', 0))"))
-    try:
-        # A board without the assembler may crash on loading its code, so ask first.
-        repl.run("@micropython.asm_thumb\ndef probe(): nop()")
-    except BoardError:
-        return Board(mpy)
-    return Board(mpy, has_thumb_assembler=True)
+    return Board(int(repl.run("import sys; print(getattr(sys.implementation, '_mpy', 0))")))
 
 
 def _make_way(repl: Repl, keep_main: bool, force: bool, more: list[str]) -> None:

@@ -21,8 +21,10 @@ def export_package(
     folder = Path(folder)
     board = Board.with_architecture(architecture or "x64")
     engine = board.engines[0] if architecture else Engine.BYTECODE
+    if architecture and board.why_not_native:
+        warn(f"The package is bytecode, since {board.why_not_native}.")
     config = suited_to(config, image, has_own_main=True) if config else {}
-    files = build(engine, board, True, frozenset(config))
+    files = build(engine, board, True, config)
     files["bms_tables.py"] = image_module(image).encode()
     if config:
         files[CONFIG_FILE] = config_module(config)

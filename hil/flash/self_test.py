@@ -17,12 +17,13 @@ def check(request):
     for byte in request:
         length = server.take(byte)
     print(''.join('%02x' % server.codec.wire[at] for at in range(length)))
+    gc.collect()
 """
 
 
 def run_known_steps(repl: Repl, image: bytes) -> None:
     """Raises BoardError unless the board's answers are the host's."""
-    repl.run("import firmware\nserver = firmware.load_server()" + _CHECK)
+    repl.run("import firmware, gc\nserver = firmware.load_server()" + _CHECK)
     for request, reply in _dialogue(image):
         if repl.run(f"check({request!r})") != reply.hex():
             raise BoardError(f"{repl.port}: the board's results differ from the host's.")

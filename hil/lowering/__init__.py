@@ -1,11 +1,20 @@
-"""Faster forms of the device source, made by rewriting its syntax tree.
+"""Other forms of the device source, made from its syntax tree.
 
-There is one readable source. For a board it becomes Thumb code or viper, which work on arrays of
-machine words. For this process it becomes C, or else stays Python with its calls written out.
+There is one readable source. Its hot functions become C, for the exported library, for the native
+modules of hil.native, and for this process. The rest stays Python, with its records as arrays.
 """
 
+from hil.lowering.bundle import bundle, source_of
 from hil.lowering.host import fast_core
-from hil.lowering.thumb import thumb_source
-from hil.lowering.viper import viper_source
 
 __all__ = ["fast_core", "thumb_source", "viper_source"]
+
+
+def thumb_source(name: str) -> str:
+    """A device package as one Python module. For machine code, see hil.flash.export_package."""
+    return source_of(bundle(name))
+
+
+def viper_source(name: str, is_64_bit: bool) -> str:
+    """Another name for `thumb_source`."""
+    return thumb_source(name)

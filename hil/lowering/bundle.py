@@ -1,8 +1,9 @@
 """A package or module as one syntax tree, with its constants written in and its typing left out."""
 
 import ast
+import copy
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import ModuleType
 
 
@@ -33,6 +34,16 @@ def statements(source: str) -> list[ast.stmt]:
     return ast.parse(source).body
 
 
+def source_of(module: ast.Module) -> str:
+    """With no brackets in `a, b = c, d`, with which MicroPython would allocate a tuple."""
+    module = copy.deepcopy(module)
+    for node in ast.walk(module):
+        match node:
+            case ast.Assign([ast.Tuple()], ast.Tuple() as values):
+                node.value = ast.Name(ast.unparse(values)[1:-1])
+    return ast.unparse(ast.fix_missing_locations(module)) + "\n"
+
+
 def is_marked(node: ast.AST, mark: str) -> bool:
     return isinstance(node, ast.FunctionDef) and mark in map(ast.unparse, node.decorator_list)
 
@@ -41,18 +52,20 @@ def bundle(name: str) -> ast.Module:
     """Join a module with whatever it imports from beneath itself."""
     body: list[ast.stmt] = []
     _gather(name, name, set(), body)
-    names = [
-        statement.name
-        for statement in body
-        if isinstance(statement, ast.FunctionDef | ast.ClassDef)
-    ]
-    if twice := {it for it in names if names.count(it) > 1}:
-        raise LoweringError(f"{name} defines {sorted(twice)} twice")
+    check_distinct(body, name)
     module = module_named(name)
     for public in getattr(module, "__all__", constants_of(name)):
         if isinstance(value := getattr(module, public), int):
             body += statements(f"{public} = {value}")
     return ast.Module(body, [])
+
+
+def check_distinct(body: list[ast.stmt], package: str) -> None:
+    """Of modules that have been joined."""
+    names = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    names += [ast.unparse(node.targets[0]) for node in body if isinstance(node, ast.Assign)]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise LoweringError(f"{package} defines {sorted(twice)} twice")
 
 
 def constants_of(name: str) -> dict[str, ast.expr]:
@@ -82,13 +95,3 @@ def _is_dead(node: ast.stmt, constants: Mapping[str, ast.expr]) -> bool:
         case ast.If(test=test):
             return "TYPE_CHECKING" in ast.unparse(test)
     return isinstance(node, ast.Expr)  # a docstring
-
-
-def rewrite_blocks(node: ast.AST, rewrite: Callable[[ast.stmt], list[ast.stmt]]) -> None:
-    """Replace each statement beneath a node, the innermost first."""
-    for field in ("body", "orelse"):
-        block = getattr(node, field, None)
-        if isinstance(block, list):
-            for statement in block:
-                rewrite_blocks(statement, rewrite)
-            setattr(node, field, [new for statement in block for new in rewrite(statement)])

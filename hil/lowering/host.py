@@ -1,9 +1,6 @@
 """The core for this process, in the fastest form that it can load."""
 
-import ast
-import copy
 import ctypes
-import inspect
 import platform
 import subprocess
 import sys
@@ -18,17 +15,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import bms_core
 from bms_core import wide
 from bms_core.energy import MOST_SOC_KNOTS
 from hil.cache import cached_path, remembered
-from hil.lowering.bundle import Substitute, bundle, is_marked, rewrite_blocks, statements
-from hil.lowering.inlining import builtin_helpers, helpers_among, inline_calls
-from hil.lowering.native import program_of
+from hil.lowering.bundle import source_of
+from hil.lowering.plain import plain_part
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 
 Rows = NDArray[np.int32]
-_LONGEST_UNROLLED = 6
 _LONGEST_FIELD = 13  # with its comma, sign and point
 _COMPILE = ("cc", "-O2", "-shared", "-fPIC", "host.c", "-o", "core.so")
 
@@ -39,7 +35,7 @@ def fast_core() -> ModuleType:
     if sys.platform == "linux":  # on macOS, to ask for a compiler may start an installer
         with suppress(OSError, subprocess.CalledProcessError, InputError):
             return compiled_core()
-    return python_core()
+    return bms_core
 
 
 def compiled_core() -> ModuleType:
@@ -101,42 +97,4 @@ def _built_library() -> Path:
 
 
 def _plain_source() -> bytes:
-    program = program_of("bms_core")
-    program.module.body = [node for node in program.module.body if node not in program.hot.values()]
-    return program.source().encode()
-
-
-def python_core() -> ModuleType:
-    """With its small calls and loops written out, which about doubles its speed."""
-    module = bundle("bms_core")
-    shortcuts = statements(inspect.getsource(wide))
-    helpers = builtin_helpers() | helpers_among(
-        [statement for statement in module.body if is_marked(statement, "inline")]
-    )
-    helpers |= {name: helpers_among(shortcuts)[name] for name in ("mul", "product")}
-    for function in module.body:
-        if is_marked(function, "hot"):
-            rewrite_blocks(function, _unrolled)
-            rewrite_blocks(function, _unrolled)  # an inner loop's length may now be known
-            inline_calls(function, helpers)
-    module.body += shortcuts
-    core = ModuleType("bms_core")
-    exec(ast.unparse(ast.fix_missing_locations(module)), vars(core))
-    return core
-
-
-def _unrolled(statement: ast.stmt) -> list[ast.stmt]:
-    if not isinstance(statement, ast.For):
-        return [statement]
-    try:
-        values = eval(ast.unparse(statement.iter), {})
-    except NameError:  # its length is not a constant
-        return [statement]
-    if len(values) > _LONGEST_UNROLLED:
-        return [statement]
-    name = ast.unparse(statement.target)
-    return [
-        Substitute({name: ast.Constant(value)}).visit(copy.deepcopy(inner))
-        for value in values
-        for inner in statement.body
-    ]
+    return source_of(plain_part("bms_core").module).encode()

@@ -6,9 +6,7 @@ A field is an integer, a list of integers of a fixed length, or another record, 
 import ast
 from dataclasses import dataclass, field
 
-from hil.lowering.bundle import LoweringError, expression, is_marked, statements
-
-ADDRESS = "_address"  # _address(record, offset) points at a record within another
+from hil.lowering.bundle import LoweringError, expression, statements
 
 
 @dataclass
@@ -20,8 +18,8 @@ class Layout:
     initial: dict[int, str] = field(default_factory=dict)  # the words that do not start as 0
 
 
-def lower_records(module: ast.Module) -> set[str]:
-    """Turn each record's class into a function that makes its array. Returns their names."""
+def lower_records(module: ast.Module) -> None:
+    """Turn each record's class into a function that makes its array."""
     layouts: dict[str, Layout] = {}
     for index, node in enumerate(module.body):
         if isinstance(node, ast.ClassDef):
@@ -31,8 +29,7 @@ def lower_records(module: ast.Module) -> set[str]:
             if [method.name for method in methods] == ["__init__"]:
                 layouts[node.name], module.body[index] = _factory(node.name, methods[0], layouts)
     for node in module.body:
-        _Fields(layouts, is_marked(node, "hot")).visit(node)
-    return set(layouts)
+        _Fields(layouts).visit(node)
 
 
 def _factory(name: str, init: ast.FunctionDef, known: dict[str, Layout]) -> tuple[Layout, ast.stmt]:
@@ -79,8 +76,8 @@ class _Place:
 class _Fields(ast.NodeTransformer):
     """Follows which names hold records, by annotation and assignment, and indexes those."""
 
-    def __init__(self, layouts: dict[str, Layout], is_hot: bool) -> None:
-        self._layouts, self._is_hot = layouts, is_hot
+    def __init__(self, layouts: dict[str, Layout]) -> None:
+        self._layouts = layouts
         self._held: dict[str, Layout] = {}
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
@@ -133,6 +130,4 @@ class _Fields(ast.NodeTransformer):
         inner = place.layout.records.get(node.attr)
         if inner is None:
             return expression(f"{place.array}[{offset}]")
-        if self._is_hot:
-            return expression(f"{ADDRESS}({place.array}, {offset})")
         return expression(f"{place.array}[{offset}:{offset + inner.length}]")  # copied whole

@@ -15,7 +15,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Self
 
-from hil.targets import cortex_m
+from hil.targets import qemu
 from hil.targets.ports import pty_port, socket_port, unread_output_dropped
 from lookup_tables.errors import InputError, warn
 
@@ -29,6 +29,17 @@ class Target(StrEnum):
     MICROPYTHON = "micropython"
     CPYTHON = "cpython"
     CORTEX_M = "cortex-m"
+    CORTEX_M4 = "cortex-m4"
+    RISCV = "riscv"
+    XTENSA = "xtensa"
+
+
+_CHIPS = {chip.name: chip for chip in (qemu.CORTEX_M0, qemu.CORTEX_M4, qemu.RISCV, qemu.XTENSA)}
+
+
+def chip_of(where: Target | str) -> qemu.Chip | None:
+    """The chip that QEMU emulates, and whose instructions it counts, for such a target."""
+    return _CHIPS.get(where) if isinstance(where, Target) else None
 
 
 def available(target: Target) -> Target:
@@ -59,7 +70,7 @@ class Emulator:
         command: list[str] | None = None,
     ) -> None:
         target = Target(target) if command else available(Target(target))
-        if answer and (target == Target.CORTEX_M or os.name != "posix"):
+        if answer and (chip_of(target) or os.name != "posix"):
             raise InputError("Only micropython and cpython have pins, and not on Windows.")
         self._command, self._answer = command or _command(target), answer
         open_ends = socket_port if use_socket or os.name != "posix" else pty_port
@@ -84,7 +95,7 @@ class Emulator:
         self._stack.close()
 
     def power_off(self) -> None:
-        """With no warning. Only cortex-m loses its files."""
+        """With no warning. Only the targets on QEMU lose their files."""
         self._power.close()
 
     def power_on(self) -> None:
@@ -127,14 +138,12 @@ def _wires(answer: Answer) -> Iterator[int]:
 
 
 def _command(target: Target) -> list[str]:
-    match target:
-        case Target.MICROPYTHON:
-            return [sys.executable, "-m", "micropython_unix", _BOARD_SCRIPT]
-        case Target.CPYTHON:
-            # Isolated and without site-packages, it can import only what has been flashed.
-            return [sys.executable, "-I", "-S", "-B", "-u", _BOARD_SCRIPT]
-        case Target.CORTEX_M:
-            return cortex_m.command()
+    if chip := chip_of(target):
+        return chip.command()
+    if target == Target.MICROPYTHON:
+        return [sys.executable, "-m", "micropython_unix", _BOARD_SCRIPT]
+    # Isolated and without site-packages, it can import only what has been flashed.
+    return [sys.executable, "-I", "-S", "-B", "-u", _BOARD_SCRIPT]
 
 
 def die_with_parent(by: int | None = None) -> None:

@@ -96,6 +96,9 @@ class SoftI2C:
     def readfrom_mem(self, address: int, register: int, length: int) -> bytes:
         return ask("read", address, register, length).to_bytes(length, "big")
 
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        buffer[:] = self.readfrom_mem(address, register, len(buffer))
+
     def writeto_mem(self, address: int, register: int, data: bytes) -> None:
         ask("write", address, register, hex_of(data))
 

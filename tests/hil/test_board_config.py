@@ -1,10 +1,12 @@
 """A board's configuration: its keys, and whether it suits the pack and the board."""
 
 import re
+from pathlib import Path
 
 import pytest
 
-from hil.flash import Repl, read_config
+from hil.flash import Engine, read_config
+from hil.flash.builds import Board, build
 from hil.flash.suitability import read_config_for, suited_to
 from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.pack import Pack
@@ -163,11 +165,14 @@ def test_a_chip_that_does_not_answer_is_named_by_flashing(bench_for):
         pass
 
 
-def test_only_the_configured_modules_are_flashed(bench_for):
-    with bench_for(PICO + "[rides]\n", steady()) as (board, _), Repl(board.port) as repl:
-        names = repl.run("import os; print(*os.listdir('firmware/standalone'))").split()
-    assert {"ina.mpy", "ride_log.mpy"} <= set(names)
-    assert not {"mqtt.mpy", "pylontech.mpy", "bq769x2.mpy"} & set(names)
+@pytest.mark.parametrize("engine", [Engine.NATIVE, Engine.BYTECODE])
+def test_only_the_configured_code_is_flashed(engine):
+    image = make_image(CELL)
+    files = build(engine, Board(0xB06), True, config_of(PICO + "[rides]\n", image))
+    code = b"".join(files.values())
+    assert all(text in code for text in (b"the chip had lost its settings", b"the flash is full"))
+    assert not any(text in code for text in (b"the broker", b"PYLON"))
+    assert not {"bq769x2", "ina228", "discovery"} & {Path(path).stem for path in files}
 
 
 @pytest.mark.parametrize(

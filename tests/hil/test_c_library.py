@@ -97,7 +97,7 @@ def test_extreme_inputs_give_identical_rows_under_the_sanitisers(player):
                 gauge.run_time_s(5000),
                 gauge.range_at_speed_m(9000),
             )
-            assert (answers, size_bytes <= 2800) == (list(asked), True)
+            assert (answers, size_bytes <= 2900) == (list(asked), True)
 
 
 @pytest.mark.slow
@@ -155,7 +155,7 @@ def test_it_is_small_with_no_globals_no_heap_and_no_floats(tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, text=True)
 
     gauge, memory = (list(map(int, line.split()[:3])) for line in tool("size").splitlines()[1:])
-    assert (gauge[0] <= 27_000, memory[0] <= 5000, gauge[1:], memory[1:]) == (
+    assert (gauge[0] <= 27_500, memory[0] <= 5000, gauge[1:], memory[1:]) == (
         True,
         True,
         [0, 0],

@@ -8,14 +8,12 @@ import termios
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from importlib.metadata import requires
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import serial
 import serial.tools.list_ports
-from packaging.requirements import Requirement
 
 import bms_core
 from hil.flash import Engine, Repl, flash
@@ -134,7 +132,7 @@ def test_the_owners_main_is_never_lost():
 
 @pytest.mark.parametrize("share", [0.02, 0.3, 0.6, 0.9, 0.99])
 def test_a_flash_that_lost_its_power_is_cured_by_another(share, monkeypatch):
-    size = sum(map(len, build(Engine.VIPER, Board(0xB06)).values())) + len(IMAGE)
+    size = sum(map(len, build(Engine.NATIVE, Board(0xB06)).values())) + len(IMAGE)
     left, write = [round(share * size)], Repl.write
 
     def write_until_the_cut(repl, path, content):
@@ -159,7 +157,7 @@ def test_a_flash_that_lost_its_power_is_cured_by_another(share, monkeypatch):
 def test_a_change_of_engine_leaves_no_old_files():
     with emulate() as port:
         flash(port, IMAGE, Engine.SOURCE)
-        flash(port, IMAGE, Engine.VIPER)
+        flash(port, IMAGE, Engine.NATIVE)
         with Repl(port) as repl:
             assert repl.run("import os; print(os.listdir('bms_core'))") == "['__init__.mpy']"
 
@@ -167,9 +165,12 @@ def test_a_change_of_engine_leaves_no_old_files():
 @pytest.mark.parametrize(
     ("board", "engines"),
     [
-        (Board(0x1306, has_thumb_assembler=True), "thumb viper bytecode source"),  # a Pico
-        (Board(0x2B06), "viper bytecode source"),  # an ESP32
-        (Board(0x1206, has_thumb_assembler=True), "bytecode source"),  # other native code
+        (Board(0x1306), "native bytecode source"),  # a Pico
+        (Board(0x1F06), "native bytecode source"),  # a Pico 2
+        (Board(0x2306), "native bytecode source"),  # a Cortex-M7
+        (Board(0x2B06), "native bytecode source"),  # an ESP32
+        (Board(0x2706), "bytecode source"),  # an ESP8266
+        (Board(0x1206), "bytecode source"),  # an earlier kind of native code
         (Board(0x0306), "bytecode source"),
         (Board(0x1307), "source"),
         (Board(0), "source"),
@@ -236,12 +237,12 @@ def test_opening_and_closing_a_port_does_not_reset_an_esp32_on_windows(monkeypat
     assert (wires[0].resets, wires[0].is_open) == (0, False)
 
 
-def with_a_bad_viper(monkeypatch, source):
+def with_a_bad_native_module(monkeypatch, source):
     """As if the compiler had spoiled it."""
 
     def spoiled(engine, *given):
         files = build(Engine.BYTECODE, *given)
-        if engine == Engine.VIPER:
+        if engine == Engine.NATIVE:
             del files["bms_core/__init__.mpy"]
             files["bms_core/__init__.py"] = (inspect.getsource(bms_core) + source).encode()
         return files
@@ -258,42 +259,31 @@ def with_a_bad_viper(monkeypatch, source):
         ),
         (
             "Gauge.step = lambda *_: bytearray(1 << 40)",
-            r"too little memory for viper.* kB of heap free",
+            r"too little memory for native.* kB of heap free",
         ),
     ],
     ids=["wrong", "too large"],
 )
 def test_a_form_that_fails_its_known_steps_gives_way_to_a_simpler_one(monkeypatch, source, message):
-    with_a_bad_viper(monkeypatch, source)
+    with_a_bad_native_module(monkeypatch, source)
     with emulate() as port:
         with pytest.warns(InputWarning, match=message):
             assert flash(port, IMAGE).engine == Engine.BYTECODE
         with pytest.raises(InputError, match=message):
-            flash(port, IMAGE, Engine.VIPER)
+            flash(port, IMAGE, Engine.NATIVE)
 
 
 @pytest.mark.slow
 def test_a_form_that_crashes_the_board_gives_way_once_it_is_back(monkeypatch):
-    with_a_bad_viper(
+    with_a_bad_native_module(
         monkeypatch,
         "import uctypes\ndef crash(*_): uctypes.bytearray_at(8, 1)[0] = 0\nGauge.step = crash",
     )
     with Emulator("micropython") as board:
         reconnect = Repl.reconnect
         monkeypatch.setattr(Repl, "reconnect", lambda repl: (board.power_on(), reconnect(repl)))
-        with pytest.warns(InputWarning, match="crashed when it ran viper"):
+        with pytest.warns(InputWarning, match="crashed when it ran native"):
             assert flash(board.port, IMAGE, timeout_s=2).engine == Engine.BYTECODE
-
-
-def test_no_mpy_cross_with_the_risc_v_fault_is_allowed():
-    requirement = next(
-        Requirement(line) for line in requires("cellgauge") if line.startswith("mpy-cross")
-    )
-    assert [version in requirement.specifier for version in ("1.26", "1.27", "1.28")] == [
-        False,
-        False,
-        True,
-    ]
 
 
 @pytest.mark.parametrize("target", ["micropython", "cortex-m"])

@@ -8,11 +8,12 @@ from firmware import Codec
 from firmware.protocol import LONGEST_REPLY, LONGEST_REQUEST, SAMPLES, START
 from hil.flash import Engine, Repl, flash
 from hil.link import Link
-from hil.lowering.host import fast_core, python_core
+from hil.lowering import fast_core
 from hil.replay import replay
 from hil.run import Runner
 from hil.samples import samples_of
-from hil.targets import cortex_m, emulate
+from hil.targets import emulate, qemu
+from hil.targets.sources import MICROPYTHON_1_25
 from lookup_tables.errors import InputError
 from lookup_tables.logs import read_log, write_log
 from lookup_tables.pack import Pack
@@ -21,15 +22,37 @@ from tests.support.cells import modelled, town_driving
 from tests.support.command import bms
 from tests.support.extremes import TABLES, extreme_run, stepped
 
+CHIPS = ["cortex-m", "cortex-m4", "riscv", "xtensa"]
 FORMS = [
     ("cortex-m", "bytecode"),
-    ("cortex-m", "viper"),
-    ("cortex-m", "thumb"),
-    ("micropython", "viper"),
+    *((target, "native") for target in (*CHIPS, "micropython")),
     ("micropython", "bytecode"),
     ("micropython", "source"),
     ("cpython", "source"),
 ]
+
+
+# The firmware as it is flashed, but with the heap locked while it takes samples.
+LOCKED_MAIN = b"""
+import firmware, micropython
+class Locked(firmware.Server):
+    def comply(self, kind, length):
+        if kind in (3, 10, 15):
+            micropython.heap_lock()
+        sent = firmware.Server.comply(self, kind, length)
+        if kind in (3, 10, 15):
+            micropython.heap_unlock()
+        return sent
+firmware.interrupt_on(-1)
+firmware.repl_line().serve(Locked(firmware.read_tables(), firmware.platform()))
+"""
+
+
+def flash_locked(port, image, target, engine):
+    assert flash(port, image, Engine(engine)).engine == engine
+    if target in CHIPS:
+        with Repl(port) as repl:
+            repl.write("main.py", LOCKED_MAIN)
 
 
 def outputs_of(gauge, soc_mpct, rows):
@@ -41,10 +64,10 @@ def outputs_of(gauge, soc_mpct, rows):
 @pytest.mark.slow
 def test_a_whole_real_log_gives_identical_rows(data, a123, target, engine):
     log = read_log(data / "a123_26650/check/A004_DYN_P25_FSAE.mat")
-    if (target, engine) == ("cortex-m", "bytecode"):  # which takes 100 times as long as thumb
+    if (target, engine) == ("cortex-m", "bytecode"):  # which takes 100 times as long as native
         log = log[::5]
     with emulate(target) as port:
-        assert flash(port, make_image(a123), Engine(engine)).engine == engine
+        flash_locked(port, make_image(a123), target, engine)
         with Link(port) as link:
             outputs = Runner(link, a123).play(log).outputs
     assert np.array_equal(outputs, replay(a123, log).outputs)
@@ -61,7 +84,7 @@ def test_extreme_inputs_give_identical_rows(target, engine):
                 with Repl(port) as repl:
                     repl.write("tables.bin", image)
             else:
-                flash(port, image, Engine(engine))
+                flash_locked(port, image, target, engine)
             with Link(port) as link:
                 runner = Runner(link, cell, pack)
                 for seed in range(4):
@@ -71,11 +94,37 @@ def test_extreme_inputs_give_identical_rows(target, engine):
                     assert answers == outputs_of(Gauge(image), soc_mpct, rows)
 
 
+ASK_EVERYTHING = """
+from bms_core import Gauge
+gauge, woken = Gauge(image), Gauge(image)
+for row in rows:
+    gauge.step(*row)
+woken.restore(gauge.memory())
+woken.step(*rows[-1])
+gauge.set_soc(40_000)
+gauge.forget()
+asked = woken.expected_charge_mah(2000), woken.run_time_s(9000), woken.range_at_speed_m(7000)
+answers = repr((list(gauge.memory()), list(woken.outputs), asked, woken.lifetime_kwh()))
+"""
+
+
+@pytest.mark.parametrize("target", [*CHIPS, "micropython"])
+def test_a_native_module_saves_restores_and_answers_as_the_source_does(target, panasonic):
+    given = {"image": make_image(panasonic)}
+    given["rows"] = samples_of(modelled(panasonic, town_driving(150, 2))[0]).rows.tolist()
+    with emulate(target) as port:
+        assert flash(port, given["image"], keep_main=True).engine == "native"
+        with Repl(port) as repl:
+            repl.run(f"image, rows = open('tables.bin', 'rb').read(), {given['rows']}")
+            printed = repl.run(ASK_EVERYTHING + "print(answers)")
+    exec(ASK_EVERYTHING, given)
+    assert printed == given["answers"]
+
+
 @pytest.mark.parametrize("name", TABLES)
-@pytest.mark.parametrize("make_core", [fast_core, python_core])
-def test_the_hosts_cores_equal_the_plain_source(name, make_core):
+def test_the_hosts_core_equals_the_plain_source(name):
     image = make_image(*TABLES[name])
-    fast, plain = make_core().Gauge(image), Gauge(image)
+    fast, plain = fast_core().Gauge(image), Gauge(image)
     for seed in range(10):
         run = extreme_run(*TABLES[name], seed, 200)
         assert outputs_of(fast, *run) == outputs_of(plain, *run)
@@ -118,11 +167,11 @@ run(server.gauge)
 """
 
 
-@pytest.mark.cortex_m
 @pytest.mark.parametrize(
-    ("engine", "steps"), [("thumb", 10_000), ("viper", 1000), ("bytecode", 250)]
+    ("target", "engine", "steps"),
+    [*((target, "native", 10_000) for target in CHIPS), ("cortex-m", "bytecode", 250)],
 )
-def test_steps_and_sample_frames_allocate_nothing(engine, steps):
+def test_steps_and_sample_frames_allocate_nothing(target, engine, steps):
     cell, pack = TABLES["40 mAh"][0], Pack()
     rows = samples_of(modelled(cell, town_driving(99, 0.03))[0]).rows.tolist()
     rows += [row[:6] for row in extreme_run(cell, pack, 1, 150)[1]]
@@ -135,7 +184,7 @@ def test_steps_and_sample_frames_allocate_nothing(engine, steps):
     stamped = [[1000 * index, *row[1:]] for index, row in enumerate(rows[:9])]
     frames = frame(SAMPLES, 2, stamped[:8]) + frame(SAMPLES, 3, stamped[8])
     script = UNDER_LOCK.format(start=frame(START, 1, [-1, 0, 0, 0]), frames=frames, steps=steps)
-    with emulate("cortex-m") as port:
+    with emulate(target) as port:
         flash(port, make_image(cell), Engine(engine), keep_main=True)
         with Repl(port) as repl:
             repl.write("rows", np.array(rows, "<i4").tobytes())
@@ -151,4 +200,36 @@ def test_missing_tools_are_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("CELLGAUGE_CACHE", str(tmp_path))
     with pytest.raises(InputError, match=r"apt install .*gcc-arm-none-eabi.*qemu-system-arm"):
-        cortex_m.command()
+        qemu.CORTEX_M0.command()
+
+
+def test_a_source_archive_with_another_hash_is_refused(monkeypatch, tmp_path):
+    (tmp_path / "other.tar.xz").write_bytes(b"not it")
+    monkeypatch.setenv("CELLGAUGE_MICROPYTHON_SOURCE", str(tmp_path / "other.tar.xz"))
+    monkeypatch.setenv("CELLGAUGE_CACHE", str(tmp_path))
+    with pytest.raises(InputError, match=r"other\.tar\.xz is not micropython_1\.25"):
+        MICROPYTHON_1_25.unpacked().__enter__()
+
+
+@pytest.mark.parametrize("target", CHIPS)
+def test_a_target_is_a_sound_micropython(target):
+    """Exceptions, the collector and floats each need code of ours on the Xtensa."""
+    script = """
+import gc, math, struct
+def nest(depth):
+    kept = [depth] * 9
+    try:
+        return nest(depth - 1) if depth else 1 // 0
+    finally:
+        gc.collect()
+        assert kept == [depth] * 9 == [int(float(depth))] * 9
+try:
+    nest(12)
+except ZeroDivisionError:
+    print(round(1000 * math.log(2.5)), 3 ** 40 % 1001, struct.unpack('d', struct.pack('d', -0.75)))
+"""
+    with emulate(target) as port:
+        with Repl(port) as repl:
+            repl.write("main.py", b"while True: pass")  # which only a Ctrl-C can stop
+        with Repl(port) as repl:
+            assert repl.run(script) == f"916 {3**40 % 1001} (-0.75,)"

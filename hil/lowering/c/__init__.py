@@ -28,10 +28,14 @@ def c_records(package: str, macros: dict[str, str]) -> str:
     return _source(program, program.needed_by(program.records), macros)
 
 
-def c_functions(package: str, names: Iterable[str]) -> str:
-    """These functions and constants and all that they need, beyond what `c_records` has."""
+def c_functions(package: str, names: Iterable[str], supplied: Iterable[str] = ()) -> str:
+    """These functions and constants and all that they need, beyond what `c_records` has.
+
+    The functions that are `supplied` from elsewhere are left out.
+    """
     program = Program(package)
-    return _source(program, program.needed_by(names) - program.needed_by(program.records), {})
+    wanted = program.needed_by(names) - program.needed_by(program.records) - set(supplied)
+    return _source(program, wanted, {})
 
 
 def _source(program: Program, wanted: set[str], macros: dict[str, str]) -> str:
@@ -46,7 +50,7 @@ def _source(program: Program, wanted: set[str], macros: dict[str, str]) -> str:
 def _module(
     program: Program, module: Module, wanted: set[str], macros: dict[str, str]
 ) -> Iterator[str]:
-    declared: set[str] = set()
+    declared = set(program.functions) - wanted  # so none of those is declared ahead
     last_line = 0
     for name, node in module.definitions().items():
         lines = list(_top_level(program, module, node, macros, declared)) if name in wanted else []

@@ -79,7 +79,7 @@ class Expressions:
         left, right = self._constant(node.left), self._constant(node.right)
         if isinstance(node.op, ast.LShift):
             return "" if left is not None and left >= 0 else "shift_left"
-        is_plain = left is not None and (left >= 0 or (right and left % right == 0))
+        is_plain = left is not None and right and (left >= 0 or left % right == 0)
         return "" if is_plain else "floor_divide"
 
     def _constant(self, node: ast.expr) -> int | None:

@@ -8,7 +8,14 @@ from hil.lowering.c.expressions import OPERATORS, Expressions
 from hil.lowering.c.program import Module, Program, c_name
 from hil.lowering.c.text import comment_lines
 
-_TYPES = {"int": "int32_t ", "'Ints'": "int32_t *", "'Words'": "const uint16_t *"}
+_TYPES = {
+    "int": "int32_t ",
+    "'Ints'": "int32_t *",
+    "'array[int]'": "int32_t *",
+    "'Words'": "const uint16_t *",
+    "bytearray": "uint8_t *",
+    "'bytes | bytearray'": "const uint8_t *",
+}
 _OFTEN_CALLED = ("clamp", "_within")
 _READ_ONLY = "Settings"
 

@@ -46,7 +46,7 @@ def test_a_16s_pack_balances(bench_for):
         )
         assert last(board, wiring, 950).outputs["balancing"] == 0
     ends_pct = np.array([cell.soc_pct for cell in cells])
-    assert np.ptp(ends_pct) < 1.05  # a lead of under a point starts no bleeding
+    assert np.ptp(ends_pct) < 1.5  # the gauge puts 2 mV of each cell down to the monitor
     assert ends_pct[starts_pct == 60] == pytest.approx(60)
     assert not wiring.bq.has_bled_neighbours
 

@@ -6,6 +6,7 @@ import pytest
 
 import bms_core
 from firmware.standalone.channel import Saturated
+from firmware.standalone.result import Result
 from lookup_tables.pack import Pack
 from tests.support.boards import CELL
 from tests.support.in_process import Board
@@ -16,7 +17,7 @@ OWN = 'own_sensors = ["current", "voltage", "temperature"]\ndischarge_pin = 1\nc
 
 def sensor(values, name):
     def read():
-        if isinstance(values[name], Exception):
+        if isinstance(values[name], BaseException):
             raise values[name]
         return values[name]
 
@@ -111,3 +112,114 @@ def test_a_missing_can_controller_is_named(monkeypatch):
     monkeypatch.setattr(board.can, "exchange", lambda sent, _: bytes(len(sent)))
     with pytest.raises(OSError, match=r"^the MCP2515 does not answer$"):
         board.run(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "flag"),
+    [
+        ("voltage", 3.6, bms_core.OVER_VOLTAGE),
+        ("cells", [3.6], bms_core.OVER_VOLTAGE),
+        ("cell_extremes", [3.6, 3.6], bms_core.OVER_VOLTAGE),
+        ("temperature", 25.0, 0),
+    ],
+)
+def test_a_voltage_off_the_scale_is_too_high_and_any_other_reading_has_failed(name, value, flag):
+    board, values = new_board(**{name: value})
+    board.run(1)
+    values[name] = Saturated(9.0)
+    assert board.run(0.25).result.flags == flag | bms_core.SENSOR_FAULT
+    assert board.troubles.last_failure == f"{name} sensor: Saturated: 9.0"
+    assert not board.result.is_sound
+
+
+@pytest.mark.parametrize(
+    ("name", "attribute", "failed"),
+    [
+        ("current", "current_ma", None),
+        ("voltage", "voltage_mv", None),
+        ("temperature", "coldest_dc", None),
+        ("speed", "speed_mm_s", 0),
+        ("cells", "cell_mv", [0]),
+    ],
+)
+@pytest.mark.parametrize("reading", [None, OSError("gone")])
+def test_a_failed_reading_shows_as_that_and_only_an_error_is_counted(
+    name, attribute, failed, reading
+):
+    board, values = new_board(current=1.0005, speed=2.0, cells=[3.6])
+    assert getattr(board.run(1).result, attribute) not in (None, 0, [0])
+    values[name] = reading
+    assert getattr(board.run(0.25).result, attribute) == failed
+    assert board.sensors.readings[5] == (0 if name == "current" else pytest.approx(500, abs=1))
+    assert board.troubles.last_failure == (f"{name} sensor: OSError: gone" if reading else "")
+
+
+def test_a_wrong_number_of_cells_is_named():
+    board, _ = new_board(3, cells=[3.6, 3.6])
+    assert board.run(0.25).result.cell_mv == [0, 0, 0]
+    assert board.troubles.last_failure == "cells sensor: ValueError: 2 voltages for 3 cells"
+
+
+@pytest.mark.parametrize(("series", "followed"), [(24, 24), (25, 0)])
+def test_up_to_24_cells_are_followed_one_by_one(series, followed):
+    assert len(new_board(series, cells=[3.6] * series)[0].run(0.25).result.cell_mv) == followed
+
+
+def test_the_model_takes_the_mean_temperature_and_25_degrees_if_there_is_no_sensor():
+    result = new_board(temperature=[10.0, 20.0, 45.0])[0].run(0.25).result
+    assert (result.coldest_dc, result.temperature_dc, result.hottest_dc) == (100, 250, 450)
+    values = {"current": 1.0, "voltage": 3.6}
+    board = Board(OWN, CELL, Pack(), **{name: sensor(values, name) for name in values})
+    result = board.run(0.25).result
+    assert (result.coldest_dc, result.temperature_dc, result.hottest_dc) == (250, 250, 250)
+    assert (result.lowest_cell_mv, result.highest_cell_mv, result.speed_mm_s) == (None, None, 0)
+
+
+def test_a_current_that_stays_off_the_scale_is_believed_for_two_seconds_each_time():
+    board, values = new_board()
+    for _ in range(2):
+        values["current"] = Saturated(0.0)
+        assert board.run(2).result.current_ma == 0
+        assert board.result.flags == bms_core.OVER_DISCHARGE_CURRENT
+        assert board.run(0.001, 0.001).result.current_ma is None
+        values["current"] = 1.0
+        board.run(40)
+
+
+def test_a_ctrl_c_in_a_sensor_stops_the_firmware_and_it_can_go_on():
+    board, values = new_board()
+    values["voltage"] = KeyboardInterrupt()
+    with pytest.raises(KeyboardInterrupt):
+        board.run(0.25)
+    values["voltage"] = 3.6
+    assert board.run(0.25).result.voltage_mv == 3600
+
+
+def test_a_chip_that_is_silent_is_counted_and_a_bug_in_its_driver_is_not_hidden():
+    board = Board('[bq]\nchip = "bq76952"\nshunt_mohm = 1\n', CELL, Pack(4)).run(2)
+    assert board.sensors.start()
+    board.is_failing = lambda: True
+    assert not board.sensors.start()
+    assert board.troubles.last_failure == "sensor chip: OSError: 5"
+    board.troubles.last_failure = ""
+    board.controller.sample(250)
+    assert (board.troubles.last_failure, board.result.voltage_mv) == (
+        "sensor chip: OSError: 5",
+        None,
+    )
+    board.is_failing = lambda: 1 / 0
+    with pytest.raises(ZeroDivisionError):
+        board.controller.sample(250)
+
+
+def test_analogue_inputs_get_their_points_before_they_are_read():
+    board, values = new_board()
+    board.sensors.oversampler = SimpleNamespace(top_up=lambda: values.update(current=2.0))
+    assert board.run(0.25).result.current_ma == 2000
+
+
+def test_the_totals_go_on_where_the_gauges_own_roll_over():
+    gauge = SimpleNamespace(lifetime_kwh=lambda: (1234, 2345))
+    gauge.charged_mwh, gauge.discharged_mwh = 234_999_999, 345_678_901
+    result = Result(gauge, new_board()[0].sensors, None)
+    assert (result.charged_wh, result.discharged_wh) == (1_234_999, 2_345_678)

@@ -15,12 +15,15 @@ from lookup_tables.tables import make_image
 from tests.support.boards import ADC, BOTH_OPEN, CELL, PICO, heard, steady, troubles_of, with_ina
 
 MQTT = '[wifi]\nssid = "a"\n[mqtt]\nhost = "127.0.0.1"\nname = "a"\n'
-SLEEPER = """import machine
+SLEEPER = """import machine, os
 from firmware.standalone.bms import Bms
+def generation(name):
+    return open(name, "rb").read()[12]
 bms = Bms()
 while True:
     result = {}
-    print("said", result.discharged_mwh, bms._controller.store._generation)
+    writes = max(generation(name) for name in os.listdir() if "state" in name)
+    print("said", result.discharged_mwh, writes)
     {}
 """
 DEEP = SLEEPER.format("bms.wake(600_000)", "machine.deepsleep(600_000)")
