@@ -6,10 +6,15 @@ import pytest
 
 import bms_core
 from firmware.standalone.channel import Saturated
-from firmware.standalone.result import Result
+from firmware.standalone.result import LastSound, Result
 from lookup_tables.pack import Pack
 from tests.support.boards import CELL
 from tests.support.in_process import Board
+
+# isort: split
+# These need the `machine` module that `in_process` stands in for.
+from firmware.standalone import analog, drivers
+from firmware.standalone.sensors import Sensors
 
 pytestmark = pytest.mark.safety
 OWN = 'own_sensors = ["current", "voltage", "temperature"]\ndischarge_pin = 1\ncharge_pin = 2\n'
@@ -223,3 +228,43 @@ def test_the_totals_go_on_where_the_gauges_own_roll_over():
     gauge.charged_mwh, gauge.discharged_mwh = 234_999_999, 345_678_901
     result = Result(gauge, new_board()[0].sensors, None)
     assert (result.charged_wh, result.discharged_wh) == (1_234_999, 2_345_678)
+
+
+def test_both_switches_read_as_open_before_the_first_sample_and_while_a_fault_lasts():
+    board, _ = new_board(voltage=None)
+    for _ in range(2):
+        assert (board.result.may_discharge, board.result.may_charge) == (False, False)
+        board.run(1)
+
+
+def test_the_last_sound_readings_outlast_a_fault():
+    board, values = new_board(3, current=0.0, voltage=10.9, temperature=0.0)
+    sound = LastSound(3)
+    assert set(vars(sound).values()) == {0, 3}
+    sound.take(board.run(1).result)
+    values["voltage"] = None
+    sound.take(board.run(1).result)
+    assert (sound.current_ma, sound.voltage_mv, sound.temperature_dc) == (0, 10_900, 0)
+    assert (sound.lowest_cell_mv, sound.highest_cell_mv) == (3633, 3633)
+
+
+def test_one_temperature_is_also_the_coldest_and_the_hottest():
+    result = new_board(temperature=31.0)[0].run(0.25).result
+    assert (result.coldest_dc, result.temperature_dc, result.hottest_dc) == (310, 310, 310)
+
+
+def test_what_the_chip_has_tripped_on_is_kept_beside_a_reading_off_the_scale():
+    board, _ = new_board(current=Saturated(3.0), voltage=Saturated(9.0))
+    board.sensors.chip = SimpleNamespace(update=lambda _: None, flags=bms_core.OVER_TEMPERATURE)
+    board.sensors.read(250)
+    both = bms_core.OVER_DISCHARGE_CURRENT | bms_core.OVER_VOLTAGE
+    assert board.sensors.flags == both | bms_core.OVER_TEMPERATURE
+
+
+def test_an_analogue_input_is_oversampled_unless_the_users_own_sensor_replaces_it(monkeypatch):
+    on_a_pin = SimpleNamespace(read=lambda: 0, gives_integers=True)
+    monkeypatch.setattr(drivers, "_on_pins", lambda _: {"current": on_a_pin})
+    monkeypatch.setattr(analog, "Oversampler", list)
+    config, own = {"current": {}}, {"voltage": on_a_pin}
+    assert Sensors(config, own, 1, None).oversampler == [on_a_pin]
+    assert Sensors(config, own | {"current": on_a_pin}, 1, None).oversampler is None
