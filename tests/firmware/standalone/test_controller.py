@@ -268,3 +268,10 @@ def test_an_analogue_input_is_oversampled_unless_the_users_own_sensor_replaces_i
     config, own = {"current": {}}, {"voltage": on_a_pin}
     assert Sensors(config, own, 1, None).oversampler == [on_a_pin]
     assert Sensors(config, own | {"current": on_a_pin}, 1, None).oversampler is None
+
+
+def test_a_sensor_that_gives_integers_is_taken_as_it_is():
+    values = {"current": 1.0, "voltage": 3.6}
+    own = {name: sensor(values, name) for name in values}
+    thermistor = SimpleNamespace(read=lambda: 310, gives_integers=True)
+    assert Board(OWN, CELL, Pack(), temperature=thermistor, **own).run(1).result.hottest_dc == 310
