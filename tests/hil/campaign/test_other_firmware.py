@@ -147,5 +147,5 @@ def test_a_campaign_behind_an_adapter_is_never_resumed_and_hashes_its_program(fo
 
 def test_an_adapter_that_wants_more_cells_than_the_pack_has_says_so(folder):
     one_cell = "--cell", "panasonic-18650pf", "ride.csv", "-o", "out"
-    said = bms("run", "--estimator", "can/adapter.py", *one_cell, cwd=folder, status=1)
+    said = bms("run", "--estimator", "can/adapter.py", *one_cell, cwd=folder, status=2)
     assert "--pack" in said.stdout + said.stderr
