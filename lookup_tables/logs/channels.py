@@ -8,7 +8,13 @@ import numpy as np
 
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs.header import Table
-from lookup_tables.logs.headings import EXTREMES, cell_number, quantity_of
+from lookup_tables.logs.headings import (
+    CELL_SUM_UNIT,
+    EXTREMES,
+    QUANTITIES,
+    cell_number,
+    quantity_of,
+)
 from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.vendors import PROJECT
@@ -29,6 +35,9 @@ def live_channels(path: Path, table: Table, reading: Reading, repairs: Counter[s
     source = table.temperature_source
     for rival in [name for name in columns if quantity_of(name) != name and "#" in name]:
         name, values = quantity_of(rival), columns.pop(rival)
+        if name == "current" and table.vendor.sums_controllers:
+            columns[name] = columns[name] + interpolated(values)
+            continue
         if name == "temperature":
             is_better = _is_dead(columns[name]) and not _is_dead(values)
         else:
@@ -47,7 +56,41 @@ def live_channels(path: Path, table: Table, reading: Reading, repairs: Counter[s
             if _is_dead(columns[name]):
                 del columns[name]
         _tidy_the_cells(columns, units)
+    if units.get("voltage") == CELL_SUM_UNIT:
+        _sum_the_cells(path, columns, units)
+    if "soc" in columns:
+        _tidy_the_soc(columns, units)
     return replace(table, columns=columns, units=units, temperature_source=source)
+
+
+def interpolated(values: Floats) -> Floats:
+    """With each empty cell filled from its neighbours, or with 0 if all are empty."""
+    known = np.flatnonzero(~np.isnan(values))
+    return (
+        np.interp(np.arange(len(values)), known, values[known])
+        if len(known)
+        else np.zeros(len(values))
+    )
+
+
+def _sum_the_cells(path: Path, columns: dict[str, Floats], units: dict[str, str]) -> None:
+    cells = [name for name in columns if cell_number(name)]
+    if not cells:
+        raise InputError(f"{path}: it has no voltage. Give --column voltage=HEADING.")
+    per_unit = QUANTITIES["voltage"].units
+    volts = sum(interpolated(columns[name]) * per_unit.get(units[name], 1) for name in cells)
+    columns["voltage"], units["voltage"] = np.round(volts, 9), "v"
+    warn(f"{path}: it has no pack voltage, so that is taken as the sum of its {len(cells)} cells.")
+
+
+def _tidy_the_soc(columns: dict[str, Floats], units: dict[str, str]) -> None:
+    """It may be a fraction. Loggers write the like of -1 or 255 while they do not know it."""
+    soc = columns.pop("soc")
+    is_known = (soc >= 0) & (soc <= 100)
+    if soc[is_known].any() and 2 * is_known.sum() >= np.sum(~np.isnan(soc)):
+        is_fraction = not units["soc"] and soc[is_known].max() <= 1
+        columns["soc"] = interpolated(np.where(is_known, soc, np.nan)) * (100 if is_fraction else 1)
+        units["soc"] = "pct"
 
 
 def _is_dead(temperatures: Floats) -> bool:

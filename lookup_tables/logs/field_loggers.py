@@ -23,20 +23,22 @@ FIELD_LOGGERS = (
         },
         has_totals=True,
     ),
-    # Each heading is key:name:unit:digits:0:0, and a row holds only what is new.
+    # Each heading is key:name:unit:digits:0:0, and a row holds only what is new. The other
+    # controllers on the CAN bus have a V and their number before their keys.
     Vendor(
         "VESC Express",
-        ("t day time s", "(input voltage|v in) "),
+        ("t day time s", r"(v\d+ )?(input voltage|v in) "),
         1,
         columns={
             "time": {"t day time s .*": "s"},
-            "voltage": {"(input voltage|v in) .*": "v"},
-            "current": {"current in .*": "a"},
+            "voltage": {"(input voltage|v in) .*": "v", r"v\d+ input voltage .*": "v"},
+            "current": {"current in .*": "a", r"v\d+ current in .*": "a"},
             "temperature": {r"bms t\d+ .*": "c"},
             "speed": {"kmh vesc .*": "kmh", "gnss h vel .*": "kmh"},
             "cell": {r"bms c(\d+) .*": "v"},
         },
         is_sparse=True,
+        sums_controllers=True,
     ),
     Vendor(
         "Float Control",
@@ -63,7 +65,9 @@ FIELD_LOGGERS = (
             "voltage": {"voltage": "v"},
             "current": {"current": "a"},
             "speed": {"speed": "kmh"},
+            "soc": {"battery level": "pct"},
         },
+        may_fold_its_sign=True,
     ),
     Vendor(
         "Cycle Analyst",
@@ -90,7 +94,9 @@ FIELD_LOGGERS = (
             "temperature": {"temp": "c"},
             "counter": {"currtot": "mah"},
             "battery": {"inst|instance": ""},
+            "soc": {"rempct": "pct"},
         },
+        never_charges=True,
     ),
     Vendor(
         "PX4",
@@ -104,7 +110,9 @@ FIELD_LOGGERS = (
             "counter": {"discharged mah": "mah"},
             "cell": {r"voltage cell v (\d+)": "v"},
             "battery": {"instance": ""},
+            "soc": {"remaining": ""},
         },
+        never_charges=True,
         unknown={"voltage": 0, "current": -1, "counter": -1},
     ),
     # blackbox_decode gives units. Blackbox Explorer gives the flight controller's own integers.
@@ -122,6 +130,7 @@ FIELD_LOGGERS = (
             },
             "counter": {"energycumulative mah": "mah"},
         },
+        never_charges=True,
     ),
     Vendor(
         "Airdata",
@@ -134,8 +143,40 @@ FIELD_LOGGERS = (
             "temperature": {"battery temperature c": "c", "battery temperature f": "f"},
             "speed": {"speed kmh": "kmh", "speed mph": "mph", "speed mps": "mps"},
             "cell": {r"voltagecell(\d+)": "v"},
+            "soc": {"battery percent": "pct"},
         },
         unknown={"voltage": 0},
+        never_charges=True,
+    ),
+    # A radio's log of its telemetry. TxBat is the radio's own battery, and RxBt is a receiver's
+    # supply unless a flight controller gives it.
+    Vendor(
+        "EdgeTX",
+        ("date$", "time$", "(rxbt|vfas) v$"),
+        1,
+        columns={
+            "date": {"date": ""},
+            "time": {"time": ""},
+            "voltage": {"vfas v": "v", "rxbt v": "v"},
+            "current": {"curr a": "a", "curr ma": "ma"},
+            "soc": {"bat pct( pct)?": "pct"},
+        },
+        unknown={"voltage": 0},
+        never_charges=True,
+    ),
+    # `rostopic echo -p` of a sensor_msgs/BatteryState, whose current is negative in discharge.
+    Vendor(
+        "ROS",
+        ("pcttime$", "field voltage$"),
+        -1,
+        columns={
+            "time": {"pcttime": "ns"},
+            "voltage": {"field voltage": "v"},
+            "current": {"field current": "a"},
+            "temperature": {"field temperature": "c"},
+            "cell": {r"field cell voltage(\d+)": "v"},
+            "soc": {"field percentage": ""},
+        },
     ),
     # Its AHr is the pack's capacity, and a cell's voltage is negative while it is being balanced.
     Vendor(

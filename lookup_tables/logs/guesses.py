@@ -10,7 +10,8 @@ _LOWEST_PACK_V = 2.6  # of one that flies
 _ONE_CELL_V = 5
 _SURE_AMPERES, _MOST_AMPERES = 50, 900
 _UNIX_TIME_S = (5e8, 4e9)  # from 1985 to 2096
-_CLOCK_UNITS = ("s", "ms", "us")
+_CLOCK_UNITS = ("s", "ms", "us", "ns")
+_SURE_MILLIVOLTS = (10_000, 65_000)  # a smaller number may be a pack's hundredths of a volt
 _LOGGERS_STEPS_MS = (10, 20, 25, 40, 50)  # more usual than as many seconds
 
 
@@ -18,9 +19,17 @@ def sure_unit(name: str, columns: dict[str, Floats]) -> str:
     """The one unit that the sizes allow, or nothing."""
     values = columns[name]
     if name == "voltage":
+        if _is_in_millivolts(values):
+            return "mv"
         return "v" if _VOLTS[0] <= typical(values) < _VOLTS[1] else ""
     if name == "current":
         peak, is_whole = np.abs(values).max(), np.array_equal(values, values.round())
+        if (
+            is_whole
+            and peak > _MOST_AMPERES
+            and _is_in_millivolts(columns.get("voltage", 0 * values))
+        ):
+            return "ma"
         is_a_pack = _ONE_CELL_V < typical(columns.get("voltage", values)) < _VOLTS[1]
         is_in_mv = typical(columns.get("voltage", 0 * values)) >= _VOLTS[1]
         most = _MOST_AMPERES if is_a_pack and not is_whole else _SURE_AMPERES
@@ -36,6 +45,10 @@ def sure_unit(name: str, columns: dict[str, Floats]) -> str:
     )
 
 
+def _is_in_millivolts(voltages: Floats) -> bool:
+    return _SURE_MILLIVOLTS[0] <= typical(voltages) < _SURE_MILLIVOLTS[1]
+
+
 def _has_a_sane_step(values: Floats, is_date: list[bool]) -> bool:
     """Microseconds since a start of 20 minutes ago are as large as a date in seconds."""
     scale = QUANTITIES["time"].units[_CLOCK_UNITS[is_date.index(True)]]
@@ -47,7 +60,7 @@ def likely_unit(name: str, columns: dict[str, Floats]) -> str:
     if name == "voltage":
         return "mV" if typical(columns[name]) >= _VOLTS[1] else "V"
     if name == "current":
-        return "A" if sure_unit(name, columns) else "mA"
+        return "A" if sure_unit(name, columns) == "a" else "mA"
     step = _usual_step(columns[name])
     if step >= 20_000 or (step >= 5000 and step % 1000):
         return "us"

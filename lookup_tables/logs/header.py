@@ -8,7 +8,9 @@ from pathlib import Path
 from lookup_tables.errors import InputError
 from lookup_tables.logs.headings import (
     AMBIENT,
+    CELL_SUM_UNIT,
     EXTREMES,
+    POWER_MARK,
     QUANTITIES,
     Column,
     claims,
@@ -19,6 +21,7 @@ from lookup_tables.logs.headings import (
     words,
 )
 from lookup_tables.logs.log import Floats
+from lookup_tables.logs.loose_headings import loose_claims
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.vendor import Vendor
 from lookup_tables.logs.vendors import GENERIC, PROJECT, vendor_of
@@ -45,7 +48,7 @@ class Table:
 def spare_among(names: Collection[str]) -> set[str]:
     """The columns that a log can do without, and so may be lost."""
     helpers = {"step", "date"} if "time" in names or "step_time" in names else {"step"}
-    return helpers | {name for name in names if "#" in name or name in EXTREMES}
+    return helpers | {name for name in names if "#" in name or name in (*EXTREMES, "soc")}
 
 
 class Header:
@@ -54,6 +57,14 @@ class Header:
         self.vendor = vendor_of(cells, otherwise)
         listed = self.vendor.columns
         self._claims = listed_claims(cells, listed) if listed else claims(cells)
+        may_be_loose = not listed and self.vendor != PROJECT and "voltage" in self.essential
+        if may_be_loose and not {"current", "voltage"} <= self._claims.keys():
+            taken = {column.index for columns in self._claims.values() for column in columns}
+            free = ["" if index in taken else cell for index, cell in enumerate(cells)]
+            loose = loose_claims(free)
+            if self._claims.keys() & set(CLOCKS):
+                loose.pop("date", None)
+            self._claims = loose | self._claims
         for name, heading in reading.columns.items():
             places = [index for index, cell in enumerate(cells) if cell.strip() == heading.strip()]
             places = places or [
@@ -75,6 +86,23 @@ class Header:
                         known.get(places[0]) or unit_of(cells[places[0]], QUANTITIES[name]),
                     )
                 ]
+        self._derive_what_is_lacking(may_be_loose)
+
+    def _derive_what_is_lacking(self, may_derive: bool) -> None:
+        """A power stands in for the current, and the cells for the pack's voltage."""
+        powers, chosen = self._claims.get("power"), self.reading.columns
+        if (
+            powers
+            and "current" not in chosen
+            and ("power" in chosen or (may_derive and "current" not in self._claims))
+        ):
+            given = unit_key(self.reading.units.get("power", ""))
+            self._claims["current"] = [
+                replace(it, unit=POWER_MARK + (given or it.unit)) for it in powers
+            ]
+        first_cell = self._claims.get("cell1") or self._claims.get("cell0")
+        if may_derive and first_cell and "voltage" not in self._claims:
+            self._claims["voltage"] = [replace(first_cell[0], unit=CELL_SUM_UNIT)]
 
     @property
     def missing(self) -> list[str]:
@@ -102,7 +130,8 @@ class Header:
 
     def description(self) -> str:
         """Its headings with their numbers, and what was made of them."""
-        used = {column.index: name for name, column in self.best_columns().items()}
+        best = self.best_columns()
+        used = {column.index: name for name, column in best.items() if name != "power"}
         shown = [
             f"{index + 1} {text.strip()[:_LONGEST_HEADING_SHOWN]!r}"
             + (f" (the {used[index]})" if index in used else "")
@@ -139,13 +168,11 @@ class Header:
             for column in columns
         ) and not any(it.strip()[:1].isdigit() and "." in it for it in row)
         for columns in self._claims.values() if is_units else ():
-            columns[:] = [
-                replace(column, unit=units[column.index] or column.unit) for column in columns
-            ]
+            columns[:] = [_in_unit(column, units[column.index]) for column in columns]
         return is_units
 
     def chosen(self, path: Path) -> dict[str, Column]:
-        for name in ("current", "voltage", "time"):
+        for name in ("time",) if self.vendor.sums_controllers else ("current", "voltage", "time"):
             best, *rivals = self._claims.get(name, [Column(0, "")])
             twins = [
                 rival for rival in rivals if (rival.rank, rival.unit) == (best.rank, best.unit)
@@ -160,7 +187,7 @@ class Header:
                     f"\n{self.description()}"
                 )
         chosen = self.best_columns()
-        unused = {"temperature"} if self.reading.temperature_c is not None else set()
+        unused = {"power", "temperature"} if self.reading.temperature_c is not None else {"power"}
         unused |= set(CLOCKS) if self.reading.period_s else set()
         unused |= {"slope", "elevation"} if "speed" not in self.essential else set()
         if "time" in chosen:
@@ -170,8 +197,15 @@ class Header:
         if self.vendor == PROJECT:
             unused |= {"state", "step", "charged", "discharged"}
         chosen = {name: column for name, column in chosen.items() if name not in unused}
-        totals = ("current", "charged", "discharged") if self.vendor.has_totals else ()
+        totals = ["current", "charged", "discharged"] if self.vendor.has_totals else []
+        totals += ["current"] * self.vendor.sums_controllers
         for name in chosen.keys() & {"temperature", *totals} if self.vendor != PROJECT else ():
             rivals = self._claims[name][1 : 1 + _MOST_STAND_BYS]
             chosen |= {f"{name}#{number}": rival for number, rival in enumerate(rivals, 2)}
         return chosen
+
+
+def _in_unit(column: Column, unit: str) -> Column:
+    if not unit or column.unit == CELL_SUM_UNIT:
+        return column
+    return replace(column, unit=POWER_MARK * column.unit.startswith(POWER_MARK) + unit)

@@ -11,6 +11,7 @@ _TIME |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0) | {
 _TIME |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0) | {"hms": 1.0}
 _TIME |= dict.fromkeys(("msec", "millis", "millisecond", "milliseconds"), 1e-3)
 _TIME |= dict.fromkeys(("usec", "micros", "microsecond", "microseconds"), 1e-6)
+_TIME |= {"ns": 1e-9}
 _CURRENT = dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), 1.0) | {"ma": 1e-3, "ua": 1e-6}
 _CURRENT |= {"na": 1e-9, "ca": 1e-2}
 _VOLTAGE = dict.fromkeys(("v", "volt", "volts"), 1.0) | {
@@ -27,6 +28,7 @@ _TEMPERATURE = dict.fromkeys(("c", "celsius", "k", "kelvin"), 1.0) | {
 }
 ZEROS = {"k": 273.15, "kelvin": 273.15, "f": 32.0, "fahrenheit": 32.0}  # what each reads at 0 °C
 _SPEED = {"kmh": 1.0, "kph": 1.0, "mph": 1.609344, "mps": 3.6}
+POWER_UNITS = {"w": 1.0, "watt": 1.0, "watts": 1.0, "mw": 1e-3, "kw": 1e3}
 _OF = "((hv )?(battery|batt?|pack|cell|terminal|measured|bus|bms) ?)?"
 _BATTERY = "battery|batt?|pack"
 _SPELLINGS = {
@@ -137,14 +139,23 @@ QUANTITIES = {
         dict.fromkeys(("pct", "percent", "deg", "degrees"), 1.0),
     ),
     "elevation": Quantity(("elevation|altitude|height|ele|alt",), {"m": 1.0, "ft": 0.3048}),
+    "power": Quantity((f"{_OF}(power|watts)",), POWER_UNITS, _BATTERY),
+    # What the device itself takes the SOC to be.
+    "soc": Quantity(
+        (f"own soc|{_OF}(soc|state of charge)", f"({_BATTERY}) (level|percent(age)?)"),
+        {"pct": 1.0, "percent": 1.0},
+    ),
     **EXTREMES,
     "state": Quantity(("md|status|command|step (type|name)", "state|mode"), {}),
     "step": Quantity(("step( (index|count|number|id))?|ns",), {}),
     "battery": Quantity((), {}),  # its number, where the rows of several are interleaved
 }
 CHARGE_STEP_UNIT = "mah in the row"
+CELL_SUM_UNIT = "the sum of the cells"
+POWER_MARK = "power in "  # and then its unit, for a current that is a power over the voltage
 _UNIT_IN_NAME = {
     "amps": "a",
+    "watts": "w",
     "mamps": "ma",
     "mamp hr": "mah",
     "volts": "v",

@@ -21,7 +21,7 @@ MOST_RESAMPLED_POINTS = 20_000_000
 EXTREME_SIGNALS = ("lowest_cell_v", "highest_cell_v", "coldest_c", "hottest_c")
 SIGNALS = (
     *("time_s", "current_a", "voltage_v", "temperature_c", "charge_ah", "speed_kmh"),
-    *(*EXTREME_SIGNALS, "cell_v"),
+    *(*EXTREME_SIGNALS, "own_soc_pct", "cell_v"),
 )
 _TEMPERATURE_SOURCES = ("assumed", "ambient", "cell")  # the least telling first
 
@@ -61,6 +61,7 @@ class Log:
     highest_cell_v: Floats | None = None
     coldest_c: Floats | None = None
     hottest_c: Floats | None = None
+    own_soc_pct: Floats | None = None  # as the device that made the log took it to be
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -27,9 +27,11 @@ from lookup_tables.logs.limits import (
     too_large_for_memory,
 )
 from lookup_tables.logs.log import Floats, Log
+from lookup_tables.logs.odd_clocks import with_a_plain_clock
 from lookup_tables.logs.reading import AS_LOGGED, SIGNS, Reading
 from lookup_tables.logs.units import clock_of, filled, in_our_units, with_a_clock
 from lookup_tables.logs.unread import refuse_if_known
+from lookup_tables.logs.ve_direct import is_ve_direct, read_ve_direct
 from lookup_tables.logs.vendors import PROJECT
 
 if TYPE_CHECKING:
@@ -73,7 +75,7 @@ def _read_log(path: Path, reading: Reading, table: Table | None = None) -> Log:
     repairs: Counter[str] = Counter()
     table, time_s, columns = read_columns(path, reading, repairs, table)
     current_a = sign.discharge_current_a(path, table.vendor, time_s, columns, reading.sign)
-    is_gap = gaps(time_s, reading.gap_s)
+    is_gap = gaps(time_s, reading.gap_s or (np.inf if table.vendor.holds else None))
     if table.vendor == PROJECT:
         charge_ah = (
             SIGNS.get(reading.sign or "", 1) * columns["counter"] if "counter" in columns else None
@@ -110,7 +112,7 @@ def _read_log(path: Path, reading: Reading, table: Table | None = None) -> Log:
         columns.get("speed"),
         _cell_voltages(path, columns),
         table.temperature_source if "temperature" in columns else unlogged,
-        *map(columns.get, EXTREMES),
+        *map(columns.get, (*EXTREMES, "soc")),
     )
 
 
@@ -119,6 +121,7 @@ def read_columns(
 ) -> tuple[Table, Floats, dict[str, Floats]]:
     """Any table over time: as it was found, its mended time, and each quantity in our units."""
     table = live_channels(path, table or _read_table(path, reading), reading, repairs)
+    table = with_a_plain_clock(path, table, repairs)
     table = filled(path, with_a_clock(path, table, reading.period_s), repairs, reading.essential)
     columns, clock = in_our_units(path, table, reading), clock_of(table)
     time_s = steady_time_s(
@@ -137,6 +140,8 @@ def _read_table(path: Path, reading: Reading) -> Table:
     if content.startswith(b"\x1f\x8b"):
         content = _gunzipped(path, content)
     refuse_if_known(path, content)
+    if is_ve_direct(content):
+        return read_ve_direct(path, content, reading)
     reader = next(
         (reader for mark, reader in _READERS.items() if content.startswith(mark)), sheets.read_text
     )

@@ -20,6 +20,8 @@ _SMOOTH_ROWS = 100
 _PARTS = 10  # of the charge, whose mean voltages make a trend
 _CLEAR_TREND = 0.01  # of the voltage
 _LONGEST_ROW_S = 600
+_MOST_SPELLS = 20
+_BRAKING_KMH_PER_S = 2
 _CURE = "Give --sign discharge-positive or --sign charge-positive"
 
 
@@ -39,6 +41,10 @@ def discharge_current_a(
         return ways * np.abs(current_a)
     if sign:
         return SIGNS[sign] * current_a
+    if vendor.never_charges:
+        return current_a * (-1 if current_a.sum() < 0 else 1)
+    if vendor.may_fold_its_sign:
+        _warn_if_folded(path, time_s, columns)
     seen = _seen_sign(time_s, current_a, voltage_v)
     agreement = float(np.sign(told @ current_a))
     if (
@@ -58,6 +64,20 @@ def discharge_current_a(
     if not (seen or vendor.discharge_sign) and current_a.any():
         raise InputError(f"{path}: the voltage does not show which way the current flows. {_CURE}.")
     return (seen or vendor.discharge_sign or 1) * current_a
+
+
+def _warn_if_folded(path: Path, time_s: Floats, columns: dict[str, Floats]) -> None:
+    """WheelLog drops the sign of a Gotway's or a Veteran's current, unless it is set not to."""
+    current_a, speed_kmh = columns["current"], np.abs(columns.get("speed", 0 * time_s))
+    moved_as = current_a * np.diff(time_s, prepend=time_s[0]).clip(max=_LONGEST_ROW_S)
+    slowing_kmh = np.interp(time_s - 1, time_s, speed_kmh) - speed_kmh
+    braking_as = moved_as[slowing_kmh > _BRAKING_KMH_PER_S].sum()
+    if current_a.min() >= 0 and braking_as > 0:
+        warn(
+            f"{path}: its current is never negative, as on Gotway and Veteran wheels, so braking "
+            f"counts as discharge. {100 * braking_as / moved_as.sum():.1f} % of its charge flowed "
+            "in hard braking, and slopes add to that. Have WheelLog keep the sign."
+        )
 
 
 def is_hidden(vendor: Vendor, columns: dict[str, Floats]) -> bool:
@@ -113,10 +133,25 @@ def _directions_from_rest(current_a: Floats, voltage_v: Floats) -> Floats:
 
 def _seen_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int | None:
     """1 if positive is discharge, -1 if charge, 0 if the voltage is torn, and None if mute."""
-    if trend := _trend_sign(time_s, current_a, voltage_v):
+    if trend := _trend_sign(time_s, current_a, voltage_v) or _spells_sign(
+        time_s, current_a, voltage_v
+    ):
         return trend
     share = _falling_share(time_s, current_a, voltage_v)
     return None if share is None else int(share > _CLEAR_SHARE) - int(share < 1 - _CLEAR_SHARE)
+
+
+def _spells_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int:
+    """If the spells of one direction that move most of the charge each have the same trend."""
+    moved_as = np.abs(current_a) * np.diff(time_s, prepend=time_s[0]).clip(max=_LONGEST_ROW_S)
+    total_as = np.r_[0, np.cumsum(moved_as)]
+    runs = [slice(*ends) for way in (current_a > 0, current_a < 0) for ends in spells(way)]
+    runs.sort(key=lambda rows: total_as[rows.start] - total_as[rows.stop])
+    votes = sum(
+        _trend_sign(time_s[rows], current_a[rows], voltage_v[rows]) * moved_as[rows].sum()
+        for rows in runs[:_MOST_SPELLS]
+    )
+    return int(np.sign(votes)) if abs(votes) > _CLEAR_SHARE * total_as[-1] else 0
 
 
 def _trend_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int:

@@ -15,11 +15,14 @@ from lookup_tables.logs.header import CLOCKS, Header, Table, spare_among
 from lookup_tables.logs.headings import Column
 from lookup_tables.logs.limits import check_rows
 from lookup_tables.logs.log import Floats
+from lookup_tables.logs.long_tables import long_layout, read_long_table
+from lookup_tables.logs.odd_clocks import has_two_fields, two_fields_s
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.refusal import for_missing_columns
 from lookup_tables.logs.vendors import PROJECT_COLUMNS, implied_header
 
 _HEADER_SEARCH_ROWS = 1000
+_LONG_HEADER_SEARCH_ROWS = 20
 _MOST_COLUMNS = 2000
 _ROWS_AT_ONCE = 2000
 Rows = Iterator[list[str]]
@@ -34,6 +37,10 @@ def read_table(
     numbers_alone = 0  # the most columns of a table with no headings
     for rows, bulk in ways:
         top = list(islice(rows, _HEADER_SEARCH_ROWS))
+        for number, row in enumerate(top[:_LONG_HEADER_SEARCH_ROWS], 1):
+            if long_layout(row) and Header(row, reading).missing:
+                numbered = enumerate(chain(top[number:], rows), number + first_row)
+                return read_long_table(path, row, numbered, reading)
         for number, header in _candidates(top, reading):
             if not header.missing:
                 while number < len(top) and not "".join(top[number]).strip():
@@ -85,11 +92,26 @@ def _candidates(top: list[list[str]], reading: Reading) -> Iterator[tuple[int, H
     for index, row in enumerate(top):
         if implied := implied_header(row):
             yield index, Header(implied, reading)
-        elif (
-            2 <= len(row) <= _MOST_COLUMNS
-            and sum(it.strip()[:1].isdigit() for it in row) < len(row) / 2
-        ):
-            yield index + 1, Header(row, reading)
+        elif _may_be_headings(row):
+            above = top[index - 1] if index else []
+            has_two_rows = len(above) == len(row) and _may_be_headings(above)
+            named = [cell for cell in row if cell.strip()]
+            # The same headings may stand under each of several devices.
+            is_joined_first = has_two_rows and len(set(named)) < len(named)
+            joined = [_under(above, row)] if has_two_rows else []
+            for cells in [*joined, row] if is_joined_first else [row, *joined]:
+                yield index + 1, Header(cells, reading)
+
+
+def _may_be_headings(row: list[str]) -> bool:
+    numbers = sum(cell.strip()[:1].isdigit() for cell in row)
+    return 2 <= len(row) <= _MOST_COLUMNS and numbers < len(row) / 2
+
+
+def _under(above: list[str], row: list[str]) -> list[str]:
+    return [
+        f"{upper.strip()} {lower.strip()}".strip() for upper, lower in zip(above, row, strict=True)
+    ]
 
 
 def _is_data(row: list[str], width: int) -> bool:
@@ -137,7 +159,9 @@ def _gathered(
         row_numbers = np.concatenate(all_numbers)
         columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         columns |= {
-            name: _parsed(path, name, text, row_numbers, None, spare)
+            name: two_fields_s(path, text, chosen[name].unit)
+            if has_two_fields(text)
+            else _parsed(path, name, text, row_numbers, None, spare)
             for name, text in texts.items()
         }
         return header.table(columns, units, row_numbers, chosen)

@@ -9,7 +9,14 @@ import numpy as np
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs.counter import gains
 from lookup_tables.logs.header import CLOCKS, Table
-from lookup_tables.logs.headings import CHARGE_STEP_UNIT, QUANTITIES, ZEROS, quantity_of
+from lookup_tables.logs.headings import (
+    CHARGE_STEP_UNIT,
+    POWER_MARK,
+    POWER_UNITS,
+    QUANTITIES,
+    ZEROS,
+    quantity_of,
+)
 from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.unstated_units import settle_by_the_sizes
@@ -67,12 +74,17 @@ def filled(path: Path, table: Table, repairs: Counter[str], needed: tuple[str, .
                 f"{path}, row {table.row_numbers[row]:.0f}: the {name} is {values[row]}, "
                 "which is no measurement. Remove the row."
             )
-    is_kept = ~np.any([np.isnan(table.columns[it]) for it in essential], axis=0)
-    if not is_kept.any() or (2 * is_kept.sum() < len(is_kept) and not table.vendor.is_sparse):
+    is_long = _has_a_row_for_each_reading(table, needed)
+    on_each_row = essential[:2] if is_long else essential
+    is_kept = ~np.any([np.isnan(table.columns[it]) for it in on_each_row], axis=0)
+    is_sparse = is_long or table.vendor.is_sparse
+    if not is_kept.any() or (2 * is_kept.sum() < len(is_kept) and not is_sparse):
         raise InputError(
             f"{path}, row {table.row_numbers[np.argmin(is_kept)]:.0f}: from here, most rows lack "
             f"their {listed}. Export them at one rate."
         )
+    if is_long:
+        return _at_the_rows(table, is_kept)
     repairs[f"rows with no {listed}, dropped"] += int((~is_kept).sum())
     columns = {}
     for name, values in table.columns.items():
@@ -88,6 +100,26 @@ def filled(path: Path, table: Table, repairs: Counter[str], needed: tuple[str, .
     return replace(table, columns=columns, row_numbers=table.row_numbers[is_kept])
 
 
+def _has_a_row_for_each_reading(table: Table, needed: tuple[str, ...]) -> bool:
+    """As a logger writes that asks for one value after another."""
+    is_given = np.array([~np.isnan(table.columns[name]) for name in needed])
+    apart = is_given.sum(axis=1).min() - is_given.all(axis=0).sum()
+    return bool(apart > max(is_given.all(axis=0).sum(), 1))
+
+
+def _at_the_rows(table: Table, is_kept: np.ndarray) -> Table:
+    """Each column as it was at the times of these rows, between its own readings."""
+    clock = table.columns[clock_of(table)]
+    is_timed = ~np.isnan(clock)
+    moments = clock if np.all(np.diff(clock[is_timed]) >= 0) else np.arange(len(clock), dtype=float)
+    columns = {}
+    for name, values in table.columns.items():
+        if (is_known := is_timed & ~np.isnan(values)).any():
+            between = np.interp(moments[is_kept], moments[is_known], values[is_known])
+            columns[name] = np.where(is_known[is_kept], values[is_kept], between)
+    return replace(table, columns=columns, row_numbers=table.row_numbers[is_kept])
+
+
 def in_our_units(path: Path, table: Table, reading: Reading) -> dict[str, Floats]:
     units, clock, needed = dict(table.units), clock_of(table), reading.essential
     if not units[clock] and clock != "date" and "date" in table.columns:
@@ -100,6 +132,8 @@ def in_our_units(path: Path, table: Table, reading: Reading) -> dict[str, Floats
         units[name] = units[name] or ("mv" if table.columns[name].max() > 100 else "v")
     if is_charge_step := units.get("current") == CHARGE_STEP_UNIT:
         units["current"] = "ma"
+    if power_unit := _power_unit(path, units.get("current", "")):
+        units["current"] = "a"
     units |= settle_by_the_sizes(path, replace(table, units=units), clock, reading)
     columns = {}
     for name, values in table.columns.items():
@@ -115,6 +149,9 @@ def in_our_units(path: Path, table: Table, reading: Reading) -> dict[str, Floats
             columns[name] = (values - zero) * scale if scale >= 1 else (values - zero) / (1 / scale)
     if is_charge_step:
         columns["current"] = _current_by_its_charge(columns[clock], columns["current"])
+    if power_unit:
+        power_w, volts = columns["current"] * POWER_UNITS[power_unit], columns["voltage"]
+        columns["current"] = np.divide(power_w, volts, out=np.zeros(len(volts)), where=volts > 0)
     if units.get("slope") in ("deg", "degrees"):
         columns["slope"] = 100 * np.tan(np.radians(columns["slope"]))
     if "voltage" in needed:
@@ -122,6 +159,18 @@ def in_our_units(path: Path, table: Table, reading: Reading) -> dict[str, Floats
     if "voltage" in needed and table.vendor != PROJECT:  # ours may hold faults, for the gauge
         _check_for_error_codes(path, columns, table.row_numbers)
     return columns
+
+
+def _power_unit(path: Path, current_unit: str) -> str:
+    """If the current's column is really a power. Else nothing."""
+    if not current_unit.startswith(POWER_MARK):
+        return ""
+    unit = current_unit.removeprefix(POWER_MARK)
+    if unit not in (*POWER_UNITS, "", "?"):
+        raise InputError(f"{path}: the power is in {unit!r}. Give --unit power=W, mW or kW.")
+    in_watts = "" if unit in POWER_UNITS else ", in watts unless --unit says otherwise,"
+    warn(f"{path}: it has no current, so that is taken as its power{in_watts} over its voltage.")
+    return unit if unit in POWER_UNITS else "w"
 
 
 def _current_by_its_charge(time_s: Floats, moved_ah: Floats) -> Floats:

@@ -11,6 +11,7 @@ from lookup_tables.logs.headings import QUANTITIES
 from lookup_tables.logs.reading import Reading
 
 _WORDS = {"v": "volts", "a": "amperes", "s": "seconds", "ms": "milliseconds", "us": "microseconds"}
+_WORDS |= {"mv": "millivolts", "ma": "milliamperes", "ns": "nanoseconds"}
 
 
 def settle_by_the_sizes(path: Path, table: Table, clock: str, reading: Reading) -> dict[str, str]:

@@ -21,3 +21,7 @@ class Vendor:
     periods_s: tuple[float, ...] = ()  # between its rows, if it has no clock
     has_totals: bool = False  # a quantity's second column sums several controllers
     is_sparse: bool = False  # most rows may lack the current
+    sums_controllers: bool = False  # each has a column of its current, and the pack gives their sum
+    never_charges: bool = False  # so the voltage is not asked which way the current flows
+    may_fold_its_sign: bool = False  # some of its devices report a charge as a discharge
+    holds: bool = False  # it logs only changes, so a long step is no gap
