@@ -13,7 +13,9 @@ MOSTLY_FAULTY = 0.5
 MISMATCH_CAUSES = "Check the shunt's direction and value, and the count of cells in series."
 _WIDE_OF_THE_LIMITS_V = 0.15
 _WRONG_GAIN = 1.45
-_LEAST_SWING = 0.1  # of the capacity
+_LEAST_STEP = 0.2  # of the largest current
+_CLEARLY = 0.3  # of the steps, by their size, beyond those that disagree
+_LEAST_RISE = 0.01  # of the voltage
 
 
 def flag_shares(trace: Trace) -> dict[int, float]:
@@ -46,6 +48,15 @@ def flag_notes(trace: Trace, cell: Cell, pack: Pack) -> list[str]:
     return list(filter(None, [flag_summary(shares), cause]))
 
 
+def is_reversed(log: Log) -> bool:
+    """Whether the voltage rises with the load, or under a steady one as the charge goes out."""
+    step_a, step_v = np.diff(log.current_a), np.diff(log.voltage_v)
+    if np.abs(step_a).max(initial=0) > _LEAST_STEP * np.abs(log.current_a).max():
+        return bool(step_a @ step_v > _CLEARLY * np.abs(step_a) @ np.abs(step_v))
+    has_moved = np.ptp(log.voltage_v) > _LEAST_RISE * np.median(log.voltage_v)
+    return bool(has_moved and log.counted_ah[-1] * (log.voltage_v[-1] - log.voltage_v[0]) > 0)
+
+
 def likely_cause(log: Log, cell: Cell, pack: Pack) -> str:
     """Why a log does not suit a pack, from the log alone."""
     curve_v, limits = discharge_curve_v(cell), cell.limits
@@ -73,14 +84,12 @@ def likely_cause(log: Log, cell: Cell, pack: Pack) -> str:
             f"{pack.series}. Give --pack, such as {series}s{pack.parallel}p, or check the "
             "voltage divider."
         )
-    step_a, step_v = np.diff(log.current_a), np.diff(log.voltage_v)
-    read_pct = np.interp(log.voltage_v / pack.series, curve_v, KNOTS_PCT)
-    used_pct = 100 * log.counted_ah / capacity_ah
-    slope = np.polyfit(used_pct, read_pct, 1)[0] if np.ptp(used_pct) > 100 * _LEAST_SWING else -1
-    if step_a @ step_v > 0 or (slope > 0 and np.ptp(step_a) < _LEAST_SWING * capacity_ah):
+    if is_reversed(log):
         return (
             "The voltage rises with the load, so the shunt is reversed. Discharge must be positive."
         )
+    read_pct = np.interp(log.voltage_v / pack.series, curve_v, KNOTS_PCT)
+    used_pct = 100 * log.counted_ah / capacity_ah
     gain = np.ptp(used_pct) / max(np.ptp(np.percentile(read_pct, [1, 99])), 1)
     if not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
         return (

@@ -143,6 +143,21 @@ def failures_of(
     ]
 
 
+def grounds_of(outcomes: list[Outcome], max_rmse: float | None, is_foreign: bool) -> str:
+    """What a pass rests on."""
+    rows = sum(len(outcome.trace.log) for outcome in outcomes)
+    how = "are another estimator's" if is_foreign else "all equal the host's"
+    grounds = f"The board's {rows:,} rows {how}. "
+    if max_rmse is not None:
+        return grounds + f"Each SOC error is within the limit of {max_rmse:g} points RMS."
+    if all(outcome.truth for outcome in outcomes):
+        return grounds + "No SOC limit was set."
+    return grounds + (
+        "The true SOC is not known, so this does not show that the SOC is right. "
+        "bms check tests the model against such logs."
+    )
+
+
 def range_figures(trace: Trace) -> dict[str, float]:
     """Against the distance to the log's end, after the first quarter of it, and as shares of it."""
     log = trace.log

@@ -23,7 +23,7 @@ from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats, Log
 from lookup_tables.logs.log import each_second
-from lookup_tables.model import simulate
+from lookup_tables.model import respond, simulate
 from lookup_tables.pack import Pack
 
 __all__ = ["SCENARIOS", "Figures", "Score", "means", "score"]
@@ -35,6 +35,7 @@ _SETTLING_S = 300  # after a boot, which is not scored
 _OFFSET_C_RATE = 0.05
 _IDLE_C_RATE = 1 / 60
 _LEAD_IN_S = 10
+_LEAST_FULL_PCT, _FULL_MARGIN_V = 90, 0.02
 _SLOW_STEP_S = 5
 _CURVE_POINTS = 600
 
@@ -70,6 +71,7 @@ def score(
             f"The true capacity is {true_capacity_ah:g}, where a positive one belongs."
         )
     capacity_ah = (true_capacity_ah or cell.capacity_ah) * pack.parallel
+    _refuse_unless_full(cell, log, pack)
     if len(ends := charge_ends(log, cell, pack, capacity_ah)):
         figures = score_cycles(cell, log, pack, capacity_ah, ends, play)
         return Score(log.name, float(log.temperature_c[0]), figures)
@@ -106,6 +108,20 @@ def score(
         error_v = simulate(cell, mean_cell).voltage_v - mean_cell.voltage_v
         cases.append({"voltage_mv": 1000 * rms(error_v)})
     return Score(log.name, float(run.temperature_c[0]), means(cases), curves)
+
+
+def _refuse_unless_full(cell: Cell, log: Log, pack: Pack) -> None:
+    """The first load is taken to have lasted, and the model to be a little off, to be lenient."""
+    first = log[np.argmax(log.voltage_v > 0) :][:1]
+    ones = np.ones(2)
+    load_a = max(first.current_a[0], 0) / pack.parallel
+    held = Log("", np.array([0, _SETTLING_S]), load_a * ones, ones, first.temperature_c[0] * ones)
+    least_v = respond(cell, held, _LEAST_FULL_PCT * ones).voltage_v[-1] - _FULL_MARGIN_V
+    if (first_v := first.voltage_v[0] / pack.series) < least_v:
+        raise InputError(
+            f"{log.name}: it starts at {first_v:.2f} V a cell, which is not full, so its true SOC "
+            "is not known. bms check takes such logs."
+        )
 
 
 def means(rows: list[Figures]) -> Figures:

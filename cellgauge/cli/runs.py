@@ -8,14 +8,14 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from cellgauge.cli import options
+from cellgauge.cli import check, options
 from cellgauge.cli.console import CHECK_FAILED, complain, progress, say
 from cellgauge.cli.settings import NO_SETTINGS, Settings
 from hil.bench import open_bench, open_player
 from hil.diagnosis import flag_notes
 from hil.link import DEFAULT_TIMEOUT_S
 from hil.memory import check_memory_for
-from hil.outcome import Truth, failures_of, range_figures, truth_of, truth_of_drive
+from hil.outcome import Truth, failures_of, grounds_of, range_figures, truth_of, truth_of_drive
 from hil.plant import Conditions, drive
 from hil.report import write_report
 from hil.run import CutShortError
@@ -51,12 +51,16 @@ def replay(
     ] = False,
     estimator_name: options.EstimatorName = None,
     timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+    report: Annotated[bool, Option("--report", help="Write the report of bms check too.")] = False,
 ) -> None:
     """Run the gauge on logs, with no board, and write its results as CSV."""
     cell = with_settings(load_cell(cell_name), settings)
     pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
     estimator = options.estimator_of(estimator_name)
-    logs = options.read_logs(paths, folder, reading)
+    if report and estimator:
+        raise InputError("--report checks our gauge's model. For an --estimator, use bms run.")
+    logs, traces = options.read_logs(paths, folder, reading), []
+    refuse_to_overwrite([folder / check.REPORT] * report, paths)
     if estimator:
         check_memory_for([max(logs.values(), key=len)])
     with (
@@ -67,6 +71,7 @@ def replay(
             with _keeping_the_rows(output):
                 trace = player.play(log, soc_pct, carry, advance)
             trace.write_csv(output)
+            traces += [trace] * report
             say(f"{output}: {trace.summary()}")
             for note in flag_notes(trace, cell, pack):
                 say(f"  {note}")
@@ -81,6 +86,10 @@ def replay(
                         else ""
                     )
                 )
+    if report:
+        from hil.check.verdict import check_traces
+
+        check.tell(check_traces(cell, pack, traces), cell_name, folder, reading)
 
 
 def run(
@@ -187,6 +196,7 @@ def run(
     if failures := failures_of(outcomes, max_rmse, max_range_pct):
         complain("\n".join(f"failed: {failure}" for failure in failures))
         raise Exit(CHECK_FAILED)
+    say(f"Passed. {grounds_of(outcomes, max_rmse, bench.runner.is_foreign)}")
 
 
 @contextmanager

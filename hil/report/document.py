@@ -24,6 +24,7 @@ class Section:
     words: str = ""
     charts: Sequence[Json] = ()
     table: list[list[str]] = field(default_factory=list)  # its first row is the header
+    is_prose: bool = False  # its table holds sentences, and not figures
 
 
 def section_of(sheet: Sheet, charts: Sequence[Json] = ()) -> Section:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.bench import Bench, Described
 from hil.diagnosis import flag_shares, is_serious, likely_cause
-from hil.outcome import Figures, Outcome, failures_of
+from hil.outcome import Figures, Outcome, failures_of, grounds_of
 from hil.report.plots import plot_data
 from hil.trace import FLAG_WORDS
 from lookup_tables.files import StrPath, write_atomically
@@ -20,13 +20,7 @@ def write_report(
     max_rmse: float | None = None,
     max_range_pct: float | None = None,
 ) -> None:
-    rows = sum(len(outcome.trace.log) for outcome in outcomes)
-    how = "are another estimator's" if bench.runner.is_foreign else "all equal the host's"
-    verdict = f"The board's {rows:,} rows {how}. " + (
-        "No SOC limit was set."
-        if max_rmse is None
-        else f"Each SOC error is within the limit of {max_rmse:g} points RMS."
-    )
+    verdict = grounds_of(outcomes, max_rmse, bench.runner.is_foreign)
     failures = failures_of(outcomes, max_rmse, max_range_pct)
     write_page(path, report_page(bench, outcomes, failures, verdict))
 
