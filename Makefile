@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STUBS := micropython-rp2-stubs==1.29.*
+ESPHOME := esphome==2026.6.*
 STATION_TESTS := tests/hil/cycler/test_safety.py
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --ignore $(STATION_TESTS)
 
@@ -16,8 +17,8 @@ demo: .venv/.installed
 test: .venv/.installed-test
 	$(PYTEST) -m "not slow"
 
-test-long: .venv/.installed-test
-	$(PYTEST) -m slow
+test-long: .venv/.installed-test .venv/esphome/bin/esphome
+	PATH="$$PATH:$(CURDIR)/.venv/esphome/bin" $(PYTEST) -m slow
 	$(BIN)/coverage run -m pytest -q $(STATION_TESTS)
 	$(BIN)/coverage run --append -m pytest -q -m safety tests/bms_core tests/firmware
 	$(BIN)/coverage report
@@ -34,6 +35,11 @@ lint: .venv/.installed-lint .typings
 	$(BIN)/mypy
 	$(BIN)/mypy --config-file .ci/mypy-device.ini
 	$(BIN)/lint-imports
+
+# ESPHome pins its libraries, so it has an environment of its own.
+.venv/esphome/bin/esphome: | $(BIN)/pip
+	$(PYTHON) -m venv .venv/esphome
+	.venv/esphome/bin/pip install --quiet '$(ESPHOME)'
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -50,6 +50,13 @@ def chromium():
     return path
 
 
+@pytest.fixture(scope="session")
+def esphome():
+    path = shutil.which("esphome")
+    require(not (path and shutil.which("g++")) and "this needs g++, and: pip install esphome")
+    return path
+
+
 class Downloaded(type(Path())):
     """`bms data get` fetches only some of the sets, so a test of any other skips."""
 

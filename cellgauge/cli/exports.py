@@ -10,6 +10,7 @@ from cellgauge.cli import options
 from cellgauge.cli.console import say
 from cellgauge.cli.settings import NO_SETTINGS, Settings
 from hil.c_library import USUAL_NAME, export_c_library
+from hil.esphome_component import EXAMPLE, export_esphome_component
 from hil.flash import export_package
 from hil.flash.suitability import read_config_for
 from lookup_tables.cell import Cell
@@ -25,6 +26,7 @@ class Format(StrEnum):
     THEVENIN = "thevenin"
     MICROPYTHON = "micropython"
     C = "c"
+    ESPHOME = "esphome"
 
 
 def export(
@@ -55,7 +57,7 @@ def export(
     voltage_error_pct: options.VoltageError = None,
     settings: Settings = NO_SETTINGS,
 ) -> None:
-    """Write the gauge as a C library or a mip package, or a cell for NREL's thevenin."""
+    """Write the gauge for C, MicroPython or ESPHome, or a cell for NREL's thevenin."""
     cell = with_settings(load_cell(cell_name), settings)
     if form != Format.MICROPYTHON and (architecture or config_path):
         raise InputError("--arch and --config belong to --format micropython.")
@@ -69,9 +71,12 @@ def export(
         refuse_to_overwrite([output], [Path(cell_name)])
         _for_thevenin(cell, output, c_rate, temperature_c)
         return
-    image = make_image(
-        cell, options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
-    )
+    pack = options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
+    if form == Format.ESPHOME:
+        export_esphome_component(cell, pack, output)
+        say(f"Wrote {output}. Next: edit {output / EXAMPLE}, and give it to esphome run.")
+        return
+    image = make_image(cell, pack)
     if form == Format.C:
         export_c_library(image, output, name)
         say(f"Wrote {output}. Next: read {output / 'cellgauge.h'}")

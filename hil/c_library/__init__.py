@@ -47,8 +47,12 @@ def export_c_library(image: bytes, folder: StrPath, name: str = USUAL_NAME) -> N
 
     The tables are called `name` in C. Packs of different names can be linked into one program.
     """
-    folder, files = Path(folder), library_files(image, name)
-    source = folder / "cellgauge.c"
+    write_export(Path(folder), library_files(image, name), "cellgauge.c")
+
+
+def write_export(folder: Path, files: dict[str, str], library_path: str) -> None:
+    """The library's own file shows whether what is there already is an export of ours."""
+    source = folder / library_path
     is_ours = source.is_file() and _MADE_BY.encode() in source.read_bytes()
     for path in files:
         if not is_ours and (folder / path).exists():
