@@ -2,12 +2,15 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+
+from tests.support.broker import PASSWORD, USER, Device
 
 TUTORIALS = Path(__file__).parent.parent / "docs/tutorials"
 BLOCK = re.compile(
@@ -16,7 +19,7 @@ BLOCK = re.compile(
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 
 
-def follow(page, folder):
+def follow(page, folder, broker=None):
     port, options = None, {"shell": True, "cwd": folder, "env": ENVIRONMENT, "text": True}
     with ExitStack() as stack:
         for block in BLOCK.finditer(page):
@@ -28,7 +31,17 @@ def follow(page, folder):
                 stack.enter_context(board)
                 stack.callback(board.terminate)
                 port = board.stdout.readline().strip()
-            else:
+            elif "bms serve" in block["text"]:
+                script = block["text"].replace("bms serve", "exec bms serve")
+                script = script.replace(
+                    "gauge@homeassistant.local", f"{USER}@127.0.0.1:{broker.port}"
+                )
+                script = script.replace("'your password'", shlex.quote(PASSWORD))
+                assert script.count("@") == script.count("@127.0.0.1:") == 1
+                service = stack.enter_context(subprocess.Popen(script, **options))
+                stack.callback(service.terminate)
+                hear_a_live_soc(broker, script)
+            elif block["kind"] != "text":
                 # No command may reach a real port of this machine.
                 assert port or "/dev/" not in block["text"]
                 script = "set -e\n" + block["text"].replace("/dev/ttyACM0", str(port))
@@ -42,11 +55,20 @@ def follow(page, folder):
                     assert again.stdout.splitlines()[0] in done.stdout
 
 
+def hear_a_live_soc(broker, script):
+    topics = dict(re.findall(r"--(current|voltage) (\S+)", script))
+    with Device(broker) as device:
+        readings = {topics["current"]: "-8.0", topics["voltage"]: "52.4"}
+        state = device.until(lambda it: it["soc_pct"] is not None, **readings)
+    assert state["current_a"] == 8
+    assert 10 < state["soc_pct"] < 95
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["e-bike", "cycler", "estimator"])
-def test_the_commands_work_and_write_the_pages_that_are_named(name, tmp_path):
+@pytest.mark.parametrize("name", ["e-bike", "cycler", "estimator", "home-battery"])
+def test_the_commands_work_and_write_the_pages_that_are_named(name, tmp_path, request):
     page = (TUTORIALS / f"{name}.md").read_text()
-    follow(page, tmp_path)
+    follow(page, tmp_path, request.getfixturevalue("broker") if "bms serve" in page else None)
     pages = re.findall(r"`([\w/-]+\.html)`", page)
     assert pages
     assert [path for path in pages if not (tmp_path / path).exists()] == []

@@ -10,6 +10,7 @@ from cellgauge.cli import (
     boards,
     campaigns,
     cells,
+    check,
     compare,
     cycler,
     data,
@@ -20,6 +21,7 @@ from cellgauge.cli import (
     monitor,
     rides,
     runs,
+    serve,
     vehicles,
 )
 from cellgauge.cli.console import complain, shown_warnings
@@ -37,6 +39,7 @@ _GROUPS: dict[str, dict[Any, str]] = {
         cells.cells: "molicel-p42a",
         identify.identify: "--like nmc --capacity-ah 3.0 -o mycell.json",
         logs.convert: "vesc.csv -o ride.csv",
+        check.check: "rides/ --cell mycell.json --pack 13s4p -o out",
         logs.analyze: "logs/ -o out",
         cells.simulate: "ride.csv --cell mycell.json --soc 100 -o out",
     },
@@ -48,6 +51,10 @@ _GROUPS: dict[str, dict[Any, str]] = {
         exports.export: "--cell mycell.json --pack 13s4p --format c -o cellgauge",
         cells.tables: "--cell mycell.json --pack 13s4p -o tables.bin",
         boards.emulate: "--config board.toml --pack 13s4p --vehicle e-bike",
+    },
+    "Use the BMS or the shunt that you have": {
+        serve.serve: "--cell mycell.json --pack 16s --state state.json --broker mqtt://localhost "
+        "--current bms/current --voltage bms/voltage",
     },
     "Test a gauge": {
         runs.replay: "ride.csv --cell mycell.json --pack 13s4p -o out",

@@ -73,7 +73,7 @@ def read_long_table(
     for (name, one), own_s in zip(used.items(), np.split(time_s, ends[:-1]), strict=True):
         order = np.argsort(own_s, kind="stable")
         place = _held if is_held else _placed
-        columns[name] = place(moments_s, own_s[order], _numbers(one.readings)[order])
+        columns[name] = place(moments_s, own_s[order], _numbers(path, one)[order])
     if is_held:
         _bridge_the_outages(path, columns)
     units = {name: it.unit for name, it in chosen.items()} | ({"time": "s"} if is_clock else {})
@@ -121,15 +121,22 @@ def _times_s(path: Path, times: list[str], row_numbers: Floats) -> Floats:
     return time_s
 
 
-def _numbers(texts: list[str]) -> Floats:
-    """A word such as `unavailable` is no reading."""
+def _numbers(path: Path, series: _Series) -> Floats:
+    """A word such as `unavailable` is no reading. A number that cannot be read is an error."""
+    texts = series.readings
     mark = values.decimal_mark(texts)
     with suppress(values.BadCellError):
         return values.numbers(texts, mark)
     known = dict.fromkeys(texts, np.nan)
     for text in known:
-        with suppress(values.BadCellError):
+        try:
             known[text] = values.numbers([text], mark)[0]
+        except values.BadCellError:
+            if any(map(str.isdigit, text)):
+                raise InputError(
+                    f"{path}, row {series.row_numbers[texts.index(text)]}: the value is "
+                    f"{text[:40]!r}, where a number belongs."
+                ) from None
     return np.array([known[text] for text in texts])
 
 

@@ -88,6 +88,11 @@ def test_a_home_assistant_state_holds_until_the_next_and_an_outage_is_a_rest(tmp
     assert read_log(tmp_path / "ours.csv").own_soc_pct[[0, -1]].tolist() == [80, 78]
 
 
+def test_a_number_in_a_long_table_that_cannot_be_read_is_not_dropped(tmp_path):
+    with pytest.raises(InputError, match=r"row 11: the value is '6-'"):
+        read(tmp_path, FILES["InfluxDB"].replace(",-6,", ",6-,"))
+
+
 def test_a_damaged_ve_direct_block_is_left_out(tmp_path):
     blocks = [block(v, a) for _, a, v in ROWS]
     blocks[3] = blocks[3].replace(b"-9000", b"-1000")

@@ -1,0 +1,131 @@
+"""The command that runs the gauge as a service, on another device's readings."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from threading import Thread
+from typing import Annotated, Any
+
+from typer import Option
+
+from cellgauge.cli import options
+from cellgauge.cli.console import complain
+from cellgauge.cli.settings import NO_SETTINGS, Settings
+from firmware.standalone.discovery import keys_without_a_source
+from hil.service.lines import read_lines, sources_in_lines
+from hil.service.live_gauge import LiveGauge
+from hil.service.loop import Inbox, Pace, Service
+from hil.service.payloads import UNITS, Source
+from hil.service.state_file import restore_state
+from lookup_tables.cell_file import load_cell
+from lookup_tables.errors import InputError
+from lookup_tables.files import write_atomically
+from lookup_tables.scaling import with_settings
+
+_SIGNS = {"discharge-positive": 1, "charge-positive": -1}
+_MOST_WAITING_MESSAGES = 10_000
+
+
+def _topic(flag: str, text: str) -> object:
+    return Option(flag, metavar="TOPIC[#FIELD]", help=text, rich_help_panel="Readings")
+
+
+def _flag(flag: str, metavar: str, text: str, panel: str = "MQTT") -> object:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def serve(
+    cell_name: options.CellName,
+    state_path: Annotated[
+        Path, Option("--state", metavar="FILE", help="Where it keeps what it has learned.")
+    ],
+    layout: options.Layout = None,
+    current: Annotated[str | None, _topic("--current", "Else lines on standard input.")] = None,
+    voltage: Annotated[str | None, _topic("--voltage", "Of the whole pack.")] = None,
+    temperature: Annotated[str | None, _topic("--temperature", "Of the cells.")] = None,
+    own_time: Annotated[str | None, _topic("--time", "Seconds. Else this computer's.")] = None,
+    sign: Annotated[
+        str, _flag("--sign", "SIGN", "discharge-positive or charge-positive.", "Readings")
+    ] = "discharge-positive",
+    units: Annotated[
+        list[str] | None, _flag("--unit", "current=mA", "A quantity's unit.", "Readings")
+    ] = None,
+    stale_s: Annotated[float, _flag("--stale", "S", "How long a reading holds.", "Readings")] = 120,
+    assumed_c: Annotated[
+        float, _flag("--assume-temperature", "DEGC", "While none has been read.", "Readings")
+    ] = 25,
+    url: Annotated[
+        str | None, _flag("--broker", "mqtt://USER@HOST", "mqtts:// is TLS. Else it prints JSON.")
+    ] = None,
+    ca_file: Annotated[Path | None, _flag("--ca-file", "FILE", "A private authority's.")] = None,
+    name: Annotated[str, _flag("--name", "NAME", "It publishes under cellgauge/NAME.")] = "battery",
+    discovery: Annotated[
+        str, _flag("--discovery", "PREFIX", "Home Assistant's, or empty for none.")
+    ] = "homeassistant",
+    interval_s: Annotated[float, _flag("--interval", "S", "Between results.")] = 10,
+    offset_a: options.Offset = None,
+    on_dip: options.Dip = None,
+    voltage_error_pct: options.VoltageError = None,
+    settings: Settings = NO_SETTINGS,
+) -> None:
+    """Run the gauge as a service, on a BMS's or a shunt's readings from MQTT or standard input."""
+    if not (1 <= stale_s <= 86_400 and 0 <= interval_s < math.inf and -60 <= assumed_c <= 125):
+        raise InputError(
+            "--stale takes 1 to 86400 s, --interval 0 s or more, and --assume-temperature "
+            "-60 to 125."
+        )
+    topics = {"current": current, "voltage": voltage, "temperature": temperature, "time": own_time}
+    given = {quantity: text for quantity, text in topics.items() if text is not None}
+    if given and not (current and voltage and url):
+        raise InputError("Readings from MQTT need --broker, --current and --voltage.")
+    sources = _sources(given, units or [], sign)
+    cell = with_settings(load_cell(cell_name), settings)
+    pack = options.pack_of(layout, offset_a, 0, None, on_dip, voltage_error_pct)
+    live = LiveGauge(cell, pack, stale_s, assumed_c)
+    broker = None
+    if url:
+        from hil.service.broker import Broker  # slow to import
+
+        broker = Broker(url, ca_file, name, discovery, complain)
+    if (age_s := restore_state(state_path, live.gauge)) is not None:
+        live.downtime_s = age_s
+        complain(f"Going on from {state_path}.")
+    else:
+        write_atomically(state_path, "")  # so that a folder that cannot be written shows now
+        state_path.unlink()
+    absent = keys_without_a_source([source.quantity for source in sources])
+
+    def publish(state: dict[str, Any]) -> None:
+        state = {key: value for key, value in state.items() if key not in absent}
+        if broker:
+            broker.publish(state)
+        else:
+            print(json.dumps(state), flush=True)
+
+    inbox = Inbox(_MOST_WAITING_MESSAGES)
+    if not given:
+        # A stream of its own, since Python cannot exit while a thread holds the usual one.
+        stream = open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115
+        Thread(target=read_lines, args=(stream, inbox), daemon=True).start()
+    if broker:
+        broker.start(sources, inbox)
+    try:
+        Service(live, sources, state_path, Pace(stale_s, interval_s), publish).run(inbox)
+    finally:
+        if broker:
+            broker.stop()
+
+
+def _sources(topics: dict[str, str], unit_flags: list[str], sign: str) -> list[Source]:
+    if sign not in _SIGNS:
+        raise InputError(f"--sign is {sign!r}. Use {' or '.join(_SIGNS)}.")
+    units = dict(text.partition("=")[::2] for text in unit_flags)
+    if not units.keys() <= UNITS.keys() or not all(units.values()):
+        raise InputError(f"Write --unit like current=mA, for one of {', '.join(UNITS)}.")
+    if not topics:
+        return sources_in_lines(units, _SIGNS[sign])
+    return [
+        Source.parse(name, text, units.get(name, ""), _SIGNS[sign] if name == "current" else 1)
+        for name, text in topics.items()
+    ]
