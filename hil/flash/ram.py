@@ -9,7 +9,7 @@ from hil.flash.repl import Repl
 
 # The heap that the firmware holds for each byte of its files, on a 32-bit board. These figures are
 # measured on the emulated targets, where tests hold them.
-_HEAP_PER_BYTE = 1.27
+_HEAP_PER_BYTE = {Engine.NATIVE: 1.27, Engine.BYTECODE: 1.55}
 # What it takes for a moment, to load the tables, save its state, make a message or compile a file.
 # Half of that is lost to gaps, since the collector cannot move what it keeps.
 _WORKING_BYTES = {Engine.NATIVE: 28_000, Engine.BYTECODE: 28_000, Engine.SOURCE: 50_000}
@@ -65,7 +65,7 @@ def needed_bytes(engine: Engine, board: Board, image: bytes, config: Config) -> 
     """Of free heap, beside Wi-Fi's."""
     compiled = Engine.BYTECODE if engine == Engine.SOURCE else engine
     file_bytes = sum(map(len, build(compiled, board, bool(config), config).values())) + len(image)
-    return round(_HEAP_PER_BYTE * file_bytes) + _WORKING_BYTES[engine]
+    return round(_HEAP_PER_BYTE[compiled] * file_bytes) + _WORKING_BYTES[engine]
 
 
 def why_it_will_not_fit(
