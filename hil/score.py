@@ -71,11 +71,12 @@ def score(
             f"The true capacity is {true_capacity_ah:g}, where a positive one belongs."
         )
     capacity_ah = (true_capacity_ah or cell.capacity_ah) * pack.parallel
-    _refuse_unless_full(cell, log, pack)
     if len(ends := charge_ends(log, cell, pack, capacity_ah)):
+        _refuse_unless_full(cell, log, pack)
         figures = score_cycles(cell, log, pack, capacity_ah, ends, play)
         return Score(log.name, float(log.temperature_c[0]), figures)
     run = _each_second(log, capacity_ah)
+    _refuse_unless_full(cell, log, pack)
     ends_empty = ends_empty or _ends_at_cut_off(log, run, pack.series * cell.limits.min_v)
     true_pct = 100 - 100 * run.discharged_ah / capacity_ah
     blind = replace(run, charge_ah=None)

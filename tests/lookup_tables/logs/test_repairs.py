@@ -116,7 +116,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 def test_a_huge_span_is_not_resampled():
     ones = np.ones(3)
     with pytest.raises(InputError, match="can be resampled"):
-        score(plain_cell(), Log("a", np.array([0, 1, 1e12]), ones, 4.2 * ones, 25 * ones))
+        score(plain_cell(), Log("a", np.array([0, 1, 1e12]), ones, 3.7 * ones, 25 * ones))
 
 
 @pytest.mark.parametrize("mark", [".", ","])
