@@ -117,7 +117,6 @@ def _capacity(check: Check, cost: Floats) -> Section:
     axis = {
         "title": {"text": "The pack's capacity, Ah"},
         "type": "log",
-        "dtick": "D2",
         "minorloglabels": "complete",
     }
     words = "How much worse each capacity fits than the best one. Those under 2 are allowed."
