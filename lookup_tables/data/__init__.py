@@ -53,7 +53,10 @@ def expanded(text: str) -> str:
 def sources_of(name: str) -> list[Source]:
     if name not in CREDITS:
         raise InputError(f"No data set is called {name!r}. There are {', '.join(CREDITS)}.")
-    with Path(__file__).with_name("sources.tsv").open(encoding="utf-8") as file:
+    listed = data_folder() / "sources.tsv"
+    if not listed.is_file():
+        raise InputError(f"{listed}: there is no list of the files to fetch. See docs/accuracy.md.")
+    with listed.open(encoding="utf-8") as file:
         sources = [Source(**row) for row in csv.DictReader(file, delimiter="\t")]
     return [source for source in sources if source.file.startswith(f"{name}/")]
 

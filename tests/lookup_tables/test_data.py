@@ -24,6 +24,7 @@ def served(tmp_path, monkeypatch):
     monkeypatch.setenv("CELLGAUGE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(data, "sources_of", lambda name: [SOURCE])
+    monkeypatch.setattr("cellgauge.cli.data.sources_of", data.sources_of)
     file = tmp_path / "site/o/r/c0/x/a#b.csv"
     file.parent.mkdir(parents=True)
     file.write_bytes(TEXT)
@@ -59,6 +60,12 @@ def test_a_file_of_the_users_is_not_replaced(served):
     with pytest.raises(InputError, match="Move it"):
         data.get_data(NAME, served[1])
     assert mine.read_text() == "mine"
+
+
+def test_a_missing_list_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv(data.VARIABLE, str(tmp_path))
+    with pytest.raises(InputError, match=r"sources\.tsv: there is no list"):
+        data.get_data(NAME)
 
 
 @pytest.mark.parametrize("name", data.CREDITS)
