@@ -11,7 +11,7 @@ from lookup_tables.spread import KNOTS_PCT, discharge_curve_v
 
 MOSTLY_FAULTY = 0.5
 MISMATCH_CAUSES = "Check the shunt's direction and value, and the count of cells in series."
-_WIDE_OF_THE_LIMITS_V = 0.15
+WIDE_OF_THE_LIMITS_V = 0.15
 _WRONG_GAIN = 1.45
 _LEAST_STEP = 0.2  # of the largest current
 _CLEARLY = 0.3  # of the steps, by their size, beyond those that disagree
@@ -57,25 +57,32 @@ def is_reversed(log: Log) -> bool:
     return bool(has_moved and log.counted_ah[-1] * (log.voltage_v[-1] - log.voltage_v[0]) > 0)
 
 
-def likely_cause(log: Log, cell: Cell, pack: Pack) -> str:
-    """Why a log does not suit a pack, from the log alone."""
-    curve_v, limits = discharge_curve_v(cell), cell.limits
+def impossible_readings(log: Log, cell: Cell, pack: Pack) -> str:
+    """Why the readings suit no count of cells in series, or nothing."""
     pack_v = float(np.median(log.voltage_v))
-    if pack_v < limits.min_v / 2:
+    if pack_v < cell.limits.min_v / 2:
         return f"The voltage mostly reads {pack_v:.2g} V. Check its wire and its unit."
     if not -60 <= np.median(log.temperature_c) <= 125:
         return "The temperature is mostly impossible. Check its sensor and its unit."
-    capacity_ah = cell.capacity_ah * pack.parallel
-    if np.median(np.abs(log.current_a)) > 32 * capacity_ah:
+    if np.median(np.abs(log.current_a)) > 32 * cell.capacity_ah * pack.parallel:
         return (
             "The current is mostly over 32C. Check its unit, and the cells in parallel in --pack."
         )
+    return ""
+
+
+def likely_cause(log: Log, cell: Cell, pack: Pack) -> str:
+    """Why a log does not suit a pack, from the log alone."""
+    if cause := impossible_readings(log, cell, pack):
+        return cause
+    curve_v, limits = discharge_curve_v(cell), cell.limits
+    pack_v, capacity_ah = float(np.median(log.voltage_v)), cell.capacity_ah * pack.parallel
     highest_v = np.percentile(
         log.voltage_v[log.current_a >= 0] if np.any(log.current_a >= 0) else pack_v, 99.5
     )
-    is_too_high = highest_v > pack.series * (limits.max_v + _WIDE_OF_THE_LIMITS_V)
+    is_too_high = highest_v > pack.series * (limits.max_v + WIDE_OF_THE_LIMITS_V)
     if is_too_high or pack_v < pack.series * limits.min_v:
-        fewest = np.ceil(highest_v / (limits.max_v + _WIDE_OF_THE_LIMITS_V / 3))
+        fewest = np.ceil(highest_v / (limits.max_v + WIDE_OF_THE_LIMITS_V / 3))
         series = max(int(fewest), 1)
         most = round(pack_v / np.interp(50, KNOTS_PCT, curve_v))
         suited = f"{series} to {most}" if most > series else series

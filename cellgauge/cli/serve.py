@@ -21,9 +21,9 @@ from hil.service.state_file import restore_state
 from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
+from lookup_tables.logs.reading import SIGNS
 from lookup_tables.scaling import with_settings
 
-_SIGNS = {"discharge-positive": 1, "charge-positive": -1}
 _MOST_WAITING_MESSAGES = 10_000
 
 
@@ -118,14 +118,14 @@ def serve(
 
 
 def _sources(topics: dict[str, str], unit_flags: list[str], sign: str) -> list[Source]:
-    if sign not in _SIGNS:
-        raise InputError(f"--sign is {sign!r}. Use {' or '.join(_SIGNS)}.")
+    if sign not in SIGNS:
+        raise InputError(f"--sign is {sign!r}. Use {' or '.join(SIGNS)}.")
     units = dict(text.partition("=")[::2] for text in unit_flags)
     if not units.keys() <= UNITS.keys() or not all(units.values()):
         raise InputError(f"Write --unit like current=mA, for one of {', '.join(UNITS)}.")
     if not topics:
-        return sources_in_lines(units, _SIGNS[sign])
+        return sources_in_lines(units, SIGNS[sign])
     return [
-        Source.parse(name, text, units.get(name, ""), _SIGNS[sign] if name == "current" else 1)
+        Source.parse(name, text, units.get(name, ""), SIGNS[sign] if name == "current" else 1)
         for name, text in topics.items()
     ]

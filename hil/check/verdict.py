@@ -5,11 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bms_core import MISMATCH, SENSOR_FAULT
 from hil.check.capacity import SHARES, Profile, profile_of
 from hil.check.charger import charger_v
 from hil.check.stretches import Stretch, stretches_of
-from hil.diagnosis import MOSTLY_FAULTY, flag_shares, is_reversed, likely_cause
+from hil.diagnosis import (
+    WIDE_OF_THE_LIMITS_V,
+    flag_shares,
+    impossible_readings,
+    is_reversed,
+    is_serious,
+    likely_cause,
+)
 from hil.replay import Replayer
 from hil.trace import Trace
 from lookup_tables.cell import Cell
@@ -27,7 +33,6 @@ _USUAL_RESISTANCE_SHARES = 0.5, 2.0
 _LABEL_SIGMA = 0.4  # of the capacity's logarithm, when counts of cells are compared
 _DEGREES = 30  # of freedom
 _CLEARLY_BETTER_COST = 9.0  # three sigma
-_BEYOND_THE_LIMITS_V = 0.15
 _SAME_CHARGER_V = 0.03
 
 
@@ -102,15 +107,9 @@ def _profiles(cell: Cell, pack: Pack, stretches: Sequence[Stretch]) -> list[Prof
 
 
 def _sensor_fault(cell: Cell, pack: Pack, traces: Sequence[Trace]) -> Finding | None:
-    """Readings that no count of cells would explain."""
     log = max(traces, key=lambda trace: len(trace.log)).log
-    if (
-        np.median(log.voltage_v) < cell.limits.min_v / 2
-        or not -60 <= np.median(log.temperature_c) <= 125
-        or np.median(np.abs(log.current_a)) > 32 * cell.capacity_ah * pack.parallel
-    ):
-        return Finding("Sensors", likely_cause(log, cell, pack), True)
-    return None
+    cause = impossible_readings(log, cell, pack)
+    return Finding("Sensors", cause, True) if cause else None
 
 
 def _sign_fault(stretches: Sequence[Stretch]) -> Finding | None:
@@ -124,7 +123,7 @@ def _series_fault(cell: Cell, pack: Pack, stretches: Sequence[Stretch]) -> Findi
     """Each count that keeps the cells within their limits is fitted, and the best is named."""
     volts = np.concatenate([stretch.cell_log.voltage_v for stretch in stretches]) * pack.series
     middle_v, highest_v = np.percentile(volts, [50, 99.5])
-    fewest = max(int(np.ceil(highest_v / (cell.limits.max_v + _BEYOND_THE_LIMITS_V))), 1)
+    fewest = max(int(np.ceil(highest_v / (cell.limits.max_v + WIDE_OF_THE_LIMITS_V))), 1)
     most = max(int(middle_v / cell.limits.min_v), fewest)
     # A long pack is tried in steps of 3 %, which is as finely as its voltage can tell.
     counts = {round(it) for it in np.geomspace(fewest, most, 1 + int(np.log(most / fewest) / 0.03))}
@@ -232,8 +231,7 @@ def _misfit(
         words = "No capacity makes the model follow the measured voltage."
         return Finding("Chemistry", words, True)
     for trace in traces:
-        shares = flag_shares(trace)
-        if MISMATCH in shares or shares.get(SENSOR_FAULT, 0) > MOSTLY_FAULTY:
+        if is_serious(flag_shares(trace)):
             cause = likely_cause(trace.log, cell, pack)
             return Finding("Readings", f"The gauge rejects {trace.log.name}. {cause}", True)
     return None
