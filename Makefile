@@ -24,7 +24,7 @@ test-long: .venv/.installed-test .venv/esphome/bin/esphome
 	$(BIN)/coverage report
 
 native: .venv/.installed-native
-	$(BIN)/python -m hil.native.build
+	$(BIN)/python -m hil.lowering.native.build
 
 mutation: .venv/.installed-mutation
 	$(BIN)/python tests/mutation/run.py

@@ -6,23 +6,23 @@
 
 Import from here alone: on a board, the package is compiled into one file.
 
-To follow the filter, read model.py, estimator.py, prediction.py and kalman.py, and then step.py.
-It starts in start.py, search.py and settling.py, and meets outliers in consistency.py.
-What protects the pack is in validation.py, protection.py, power.py, guard.py and balancing.py.
-It learns the capacity and the offset apart, in learning.py. A constant there is marked as Physical,
-as Tuned on logs and on simulated lives, or as a Range that the arithmetic needs.
-Throughout, discharge is positive, volts are one cell's, a rate is a current in C, and a number
-that names no unit is Q24 (see fixed.py). A "doubt" is one sigma of an error in the model.
+Each folder imports only those before it: arithmetic, model, filter, learning, protection, outputs,
+steps and memory. To follow one sample through them, start at steps/each_sample.py.
+
+Throughout, discharge is positive, volts are one cell's, and a rate is a current in C. A sigma is
+one standard deviation. A share is a fraction of ONE. A number that names no unit is Q24, as in
+arithmetic/fixed.py. The comment on a constant of the filter or the learning ends with its origin:
+Physical, Tuned on logs and simulated lives, or a Range that the arithmetic needs.
 """
 
-from bms_core.cells import MOST_CELLS
-from bms_core.crc import crc16
-from bms_core.fixed import hot
+from bms_core.arithmetic.crc import crc16
+from bms_core.arithmetic.fixed import hot
 from bms_core.gauge import Gauge
-from bms_core.memory_layout import MEMORY_INTS, SHORT_MEMORY_INTS, V1_MEMORY_INTS
-from bms_core.mismatch import MISMATCH
-from bms_core.outputs import LATER_OUTPUTS, OUTPUTS
-from bms_core.protection import (
+from bms_core.memory.layout import MEMORY_INTS, SHORT_MEMORY_INTS, V1_MEMORY_INTS
+from bms_core.outputs.report import LATER_OUTPUTS, OUTPUTS
+from bms_core.outputs.runtime import NEVER_S
+from bms_core.protection.cells import MOST_CELLS
+from bms_core.protection.flags import (
     COLD_CHARGE,
     OUTLIER,
     OVER_CHARGE_CURRENT,
@@ -33,7 +33,7 @@ from bms_core.protection import (
     UNDER_TEMPERATURE,
     UNDER_VOLTAGE,
 )
-from bms_core.runtime import NEVER_S
+from bms_core.protection.mismatch import MISMATCH
 
 __all__ = [
     "COLD_CHARGE",

@@ -2,7 +2,6 @@
 
 from array import array
 
-from bms_core.cells import MOST_CELLS
 from bms_core.entry import (
     BEGIN,
     CHECK_A_MEMORY,
@@ -13,19 +12,20 @@ from bms_core.entry import (
     TOTAL_KWH,
     enter,
 )
-from bms_core.lifetime import CHARGED, DISCHARGED
-from bms_core.memory_check import ROOM_TO_CHECK
-from bms_core.memory_layout import MEMORY_INTS
-from bms_core.outputs import (
+from bms_core.memory.check import CHECK_BUFFER_INTS
+from bms_core.memory.layout import MEMORY_INTS
+from bms_core.model.tables import unpack_image
+from bms_core.outputs.lifetime import CHARGED, DISCHARGED
+from bms_core.outputs.report import (
     ENERGY_MWH,
     FIRST_CELL_SOC_MPCT,
     LATER_OUTPUTS,
     OUTPUT_COUNT,
     OUTPUTS,
 )
+from bms_core.protection.cells import MOST_CELLS
 from bms_core.state import State
-from bms_core.tables import unpack_image
-from bms_core.what_if import CHARGE_AT_CURRENT, RANGE_AT_SPEED, TIME_AT_POWER
+from bms_core.steps.what_if import CHARGE_AT_CURRENT, RANGE_AT_SPEED, TIME_AT_POWER
 
 # Of each output in `Gauge.outputs`. The later ones are its last, after the cells' SOCs.
 _PLACES = dict(zip(LATER_OUTPUTS + OUTPUTS, range(-len(LATER_OUTPUTS), len(OUTPUTS))))
@@ -71,15 +71,15 @@ class Gauge:
         if carry:
             state.estimate.resistance = self._state.estimate.resistance
             state.estimate.learned_at_mc = self._state.estimate.learned_at_mc
-            state.health.evidence = self._state.health.evidence
+            state.health.information = self._state.health.information
             state.cutoff.error = self._state.cutoff.error
-            state.cutoff.unlearned = self._state.cutoff.unlearned
+            state.cutoff.error_sigma_ratio = self._state.cutoff.error_sigma_ratio
             state.cutoff.derating = self._state.cutoff.derating
             state.learning = self._state.learning
             state.trusted = self._state.trusted
             state.lifetime = self._state.lifetime
             state.load = self._state.load
-            state.travel = self._state.travel
+            state.consumption = self._state.consumption
             state.cruise = self._state.cruise
         self._state = state
         self._ask(BEGIN, max(soc_mpct, -1), self.cell_mv)
@@ -135,7 +135,7 @@ class Gauge:
     def restore(self, ints: "array[int]") -> None:
         """Go on from a `memory` of the same cell. The next step counts, as if it had stayed on."""
         copy = array("i", ints)
-        copy.extend(array("i", bytes(4 * ROOM_TO_CHECK)))
+        copy.extend(array("i", bytes(4 * CHECK_BUFFER_INTS)))
         if not self._ask(CHECK_A_MEMORY, len(ints), copy):
             raise ValueError("not a gauge's memory")
         self.reset(-1, self.measured_cells)
@@ -187,8 +187,8 @@ class Gauge:
             return 1000 * whole_km + rest_mwh // (mwh_per_km // 1000)
         return 1000 * whole_km + 1000 * rest_mwh // mwh_per_km
 
-    def _ask(self, question: int, supposed: int, ints: "array[int]") -> int:
+    def _ask(self, request: int, argument: int, ints: "array[int]") -> int:
         state = self._state
-        state.question = question
-        state.supposed = supposed
+        state.request = request
+        state.argument = argument
         return enter(state, self.outputs, self._words, ints)

@@ -9,12 +9,12 @@ docs/python.md describes each name. None is loaded until it is used.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from hil.adapters import CanAdapter, TextAdapter
     from hil.bench import open_bench
     from hil.c_library import export_c_library
     from hil.campaign import Setup, load_campaign, run_campaign
     from hil.campaign.plain import play_case
     from hil.estimator import load_estimator
+    from hil.estimator.adapters import CanAdapter, TextAdapter
     from hil.flash import flash
     from hil.outcome import Outcome, truth_of, truth_of_drive
     from hil.plant import drive
@@ -29,14 +29,15 @@ if TYPE_CHECKING:
     from lookup_tables.cell_file import load_cell, save_cell
     from lookup_tables.errors import InputError, InputWarning
     from lookup_tables.identify import identify
+    from lookup_tables.identify.datasheet.fit import from_datasheet
     from lookup_tables.logs import Log, Reading, read_log, write_log
     from lookup_tables.model import simulate
     from lookup_tables.pack import Pack
-    from lookup_tables.scaling import from_datasheet
     from lookup_tables.tables import make_image
+    from lookup_tables.tables.project import load_project
 
 _NAMES_BY_MODULE = {
-    "hil.adapters": "CanAdapter TextAdapter",
+    "hil.estimator.adapters": "CanAdapter TextAdapter",
     "hil.campaign.plain": "play_case",
     "hil.bench": "open_bench",
     "hil.c_library": "export_c_library",
@@ -59,16 +60,17 @@ _NAMES_BY_MODULE = {
     "lookup_tables.logs": "Log Reading read_log write_log",
     "lookup_tables.model": "simulate",
     "lookup_tables.pack": "Pack",
-    "lookup_tables.scaling": "from_datasheet",
+    "lookup_tables.identify.datasheet.fit": "from_datasheet",
     "lookup_tables.tables": "make_image",
+    "lookup_tables.tables.project": "load_project",
 }
 __all__ = [
     "CanAdapter", "Cell", "InputError", "InputWarning", "Log", "Outcome", "Pack", "Reading",
     "Setup", "Target", "TextAdapter", "Trace", "analyze", "drive", "emulate", "export_c_library",
     "flash", "from_datasheet", "identify", "load_campaign", "load_cell", "load_estimator",
-    "load_route", "load_vehicle", "make_image", "open_bench", "play_case", "read_log", "replay",
-    "run_campaign", "save_cell", "score", "simulate", "truth_of", "truth_of_drive", "write_log",
-    "write_report",
+    "load_project", "load_route", "load_vehicle", "make_image", "open_bench", "play_case",
+    "read_log", "replay", "run_campaign", "save_cell", "score", "simulate", "truth_of",
+    "truth_of_drive", "write_log", "write_report",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 import cellgauge
+from cellgauge.own import import_ours
 
 # Every pytest run in the environment loads this file, so it loads no more of ours until asked.
 if TYPE_CHECKING:
@@ -18,8 +19,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption("--bms-port", help="The serial port of a board that is already flashed.")
     targets = "micropython", "cpython", "cortex-m", "cortex-m4", "riscv", "xtensa"
     group.addoption("--bms-target", choices=targets, help="Else micropython.")
-    group.addoption("--bms-cell", default="panasonic-18650pf", help="A shipped cell, or a file.")
-    group.addoption("--bms-pack", default="1s1p", help="The pack's layout, like 13s4p.")
+    group.addoption("--bms-cell", help="A shipped cell, or a file. Else panasonic-18650pf.")
+    group.addoption("--bms-pack", help="The pack's layout, like 13s4p.")
+    group.addoption("--bms-project", help="Else any cellgauge.toml in this folder. Or none.")
     group.addoption("--bms-estimator", help="Your own code or adapter, in place of our gauge.")
     group.addoption("--bms-timeout", type=float, default=10.0, help="In seconds.")
 
@@ -44,7 +46,11 @@ def bms_bench(pytestconfig: pytest.Config) -> "Iterator[Bench]":
     given = pytestconfig.getoption
     where = given("bms_port") or given("bms_target") or "micropython"
     try:
-        cell, pack = cellgauge.load_cell(given("bms_cell")), cellgauge.Pack.parse(given("bms_pack"))
+        projects = import_ours("lookup_tables.tables.project")
+        stored = projects.find_project(given("bms_project"), pytestconfig.invocation_params.dir)[1]
+        project = projects.Project(given("bms_cell"), given("bms_pack")).over(stored)
+        project = project.over(projects.Project("panasonic-18650pf"))
+        cell, pack = project.make_cell(), project.make_pack()
         estimator = cellgauge.load_estimator(name) if (name := given("bms_estimator")) else None
         with cellgauge.open_bench(
             where, cell, pack, timeout_s=given("bms_timeout"), estimator=estimator

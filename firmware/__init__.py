@@ -1,10 +1,11 @@
 """What runs on a board: the gauge behind a serial protocol.
 
-Import from here alone: on a board, all but `standalone` is compiled into one file.
+Import from here alone: on a board, the modules at this level are compiled into one file.
 """
 
+from firmware.boot import interrupt_on, load_server, platform, read_config, read_tables
 from firmware.line import Line, repl_line
-from firmware.loop import interrupt_on, load_server, main, platform, read_config, read_tables
+from firmware.loop import main
 from firmware.protocol import READINGS, RIDES, TELEMETRY, TICKS_MASK, WATCH, Codec, put_ints
 from firmware.server import Server
 
@@ -33,7 +34,9 @@ if (
     and __name__ == "firmware"
     and __import__("sys").implementation.name == "cpython"
 ):
-    try:  # on a host, a user's own folder of this name comes first
-        __import__("cellgauge.own").own.make_way("firmware")
+    try:
+        from cellgauge.own import on_import  # The one upward import: see docs/architecture.md.
     except ImportError:
-        pass  # an emulated board has only what was flashed
+        pass  # An emulated board has only what was flashed.
+    else:
+        on_import(__name__)

@@ -58,7 +58,7 @@ class Codec:
         self.wire = bytearray(2 * longest_out + 2)
         # Write a payload here, after the header.
         self.outgoing = self.wire if is_frugal else bytearray(longest_out)
-        self._room = longest_in
+        self._capacity = longest_in
         self._length = 0
         self._flip = 0
 
@@ -68,17 +68,17 @@ class Codec:
         if byte == FLAG:
             self._length = 0
             self._flip = 0
-            is_whole = HEADER_BYTES + CRC_BYTES <= length <= self._room
+            is_whole = HEADER_BYTES + CRC_BYTES <= length <= self._capacity
             if is_whole and not crc16(self.incoming, length):
                 return length - HEADER_BYTES - CRC_BYTES
         elif byte == ESCAPE:
             self._flip = FLIP
-        elif length < self._room:
+        elif length < self._capacity:
             self.incoming[length] = byte ^ self._flip
             self._length = length + 1
             self._flip = 0
         else:
-            self._length = self._room + 1
+            self._length = self._capacity + 1
         return -1
 
     def version(self) -> int:
@@ -88,7 +88,7 @@ class Codec:
         return self.incoming[1]
 
     def sequence(self) -> int:
-        return self.incoming[2] | self.incoming[3] << 8
+        return self.incoming[2] | (self.incoming[3] << 8)
 
     def put_bytes(self, payload: bytes) -> int:
         self.outgoing[HEADER_BYTES : HEADER_BYTES + len(payload)] = payload
@@ -140,7 +140,7 @@ def get_ints(frame: bytearray, first: int, count: int, ints: "array[int]") -> No
     at = HEADER_BYTES + 4 * first
     for index in range(count):
         top = (frame[at + 3] ^ 128) - 128
-        low = frame[at + 2] << 16 | frame[at + 1] << 8 | frame[at]
+        low = (frame[at + 2] << 16) | (frame[at + 1] << 8) | frame[at]
         ints[index] = max((max(min(top, 63), -64) << 24) + low, -TICKS_MASK)
         at += 4
 
@@ -150,4 +150,4 @@ def put_ints(frame: bytearray, first: int, count: int, ints: "array[int]") -> No
     """Write some of a payload's 32-bit integers."""
     at = HEADER_BYTES + 4 * first
     for index in range(4 * count):
-        frame[at + index] = ints[index >> 2] >> 8 * (index & 3) & 0xFF
+        frame[at + index] = (ints[index >> 2] >> (8 * (index & 3))) & 0xFF

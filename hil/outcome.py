@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bms_core import MISMATCH, SENSOR_FAULT
-from hil.diagnosis import MOSTLY_FAULTY, flag_shares
+from hil.link.timing import Timing
 from hil.plant import Drive
 from hil.reference import count_charge
-from hil.run import Timing
-from hil.score_display import DisplayTruth
+from hil.score.diagnosis import MOSTLY_FAULTY, flag_shares
+from hil.score.display import DisplayTruth
+from hil.score.figures import range_figures, rms
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
@@ -156,33 +157,6 @@ def grounds_of(outcomes: list[Outcome], max_rmse: float | None, is_foreign: bool
         "The true SOC is not known, so this does not show that the SOC is right. "
         "bms check tests the model against such logs."
     )
-
-
-def range_figures(trace: Trace) -> dict[str, float]:
-    """Against the distance to the log's end, after the first quarter of it, and as shares of it."""
-    log = trace.log
-    if log.speed_kmh is None or not log.speed_kmh[1:].any() or not trace.gives("range_m"):
-        return {}
-    driven_km = np.cumsum(np.abs(log.speed_kmh) * log.dt_s) / 3600
-    total_km, rows = driven_km[-1], driven_km > driven_km[-1] / 4
-    left_km, weights = (total_km - driven_km)[rows], log.dt_s[rows] + 1e-9
-    is_inside = (trace["range_low_km"][rows] <= left_km) & (left_km <= trace["range_high_km"][rows])
-    error_pct = 100 * (trace["range_km"][rows] - left_km) / total_km
-    width_pct = 100 * (trace["range_high_km"] - trace["range_low_km"])[rows] / total_km
-    figures = {
-        "range_rmse_pct": rms(error_pct, weights),
-        "range_bias_pct": float(np.average(error_pct, weights=weights)),
-    }
-    if not trace.gives("range_low_m", "range_high_m"):
-        return figures
-    return figures | {
-        "range_bounds_width_pct": float(np.average(width_pct, weights=weights)),
-        "range_within_bounds_pct": 100 * float(np.average(is_inside, weights=weights)),
-    }
-
-
-def rms(values: Floats, weights: Floats | None = None) -> float:
-    return float(np.sqrt(np.average(np.square(values), weights=weights)))
 
 
 def truth_of_drive(drive: Drive) -> Truth:

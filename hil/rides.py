@@ -129,8 +129,8 @@ def _chunks(content: bytes) -> Iterator[tuple[int, int, int, NDArray[np.int64]]]
 def _varints(body: bytes) -> list[int]:
     values, value, shift = [], 0, 0
     for byte in body:
-        value, shift = value | (byte & 0x7F) << shift, min(shift + 7, 49)
+        value, shift = value | ((byte & 0x7F) << shift), min(shift + 7, 49)
         if byte < 0x80:
-            values.append(value >> 1 ^ -(value & 1))
+            values.append((value >> 1) ^ -(value & 1))
             value, shift = 0, 0
     return values

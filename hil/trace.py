@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 import bms_core
 from bms_core import LATER_OUTPUTS, MOST_CELLS, OUTPUTS
 from hil.lowering import fast_core
-from hil.stepping import LATER
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
 from lookup_tables.logs import Log, write_columns
@@ -27,6 +26,7 @@ _FLAG_NAMES = (
 )  # fmt: skip
 FLAG_BITS: dict[str, int] = {name: getattr(bms_core, name.upper()) for name in _FLAG_NAMES}
 FLAG_WORDS = {bit: name.replace("_", " ") for name, bit in FLAG_BITS.items()}
+LATER = len(LATER_OUTPUTS)
 SWITCHES = ("may_discharge", "may_charge")
 _PANELS = {"Display, %": "display_soc_pct", "Energy left, Wh": "energy_wh", "Range, km": "range_km"}
 _THOUSANDTHS = {"mpct": "pct", "mwh": "wh", "m": "km", "ma": "a", "mw": "w"}

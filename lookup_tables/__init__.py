@@ -1,0 +1,1 @@
+"""From measurements to the gauge's tables: logs, the cell model, its fit, and the table image."""

@@ -5,11 +5,11 @@ from enum import StrEnum
 
 import numpy as np
 
-from bms_core.tables import CAPACITY_DOUBT_PER_BIAS_VOLT
+from bms_core.model.tables import CAPACITY_SIGMA_PER_BIAS_VOLT
 from lookup_tables.logs import Floats
 
 MAX_PAIRS = 3
-SPARE_TAUS_S = (4.0, 60.0, 1500.0)  # for the gauge's places that a cell's pairs leave empty
+DEFAULT_TAUS_S = (4.0, 60.0, 1500.0)  # for the gauge's places that a cell's pairs leave empty
 MAX_V_PER_C = 7.99  # the largest resistance that a table holds, as its drop at 1C
 
 
@@ -51,7 +51,7 @@ class Depletion:
     """Under load, the electrodes' surface runs ahead of the SOC, and resistance follows it."""
 
     tau_s: float
-    lead_pct: Floats  # at a steady 1C, for each temperature knot
+    lead_pct: Floats  # The mean SOC less the surface's at a steady 1C, for each temperature knot.
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Origin(StrEnum):
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Uncertainty:
     """How far the model itself may be from the real cell, as one sigma.
 
     `Noise` comes and goes, so many readings average it away. These errors stay.
@@ -129,7 +129,8 @@ class Cell:
     depletion: Depletion | None = None
     noise: Noise = Noise()
     credit: str = ""
-    doubt: Doubt | None = None  # if there is none, `doubt_of` infers it from the noise
+    # Its `Uncertainty`, under the released name. Read it through `uncertainty_of`.
+    doubt: Uncertainty | None = None
     charge_efficiency: float = 1.0  # the share of the charge put in that is stored
     charger: Charger = Charger()
 
@@ -144,14 +145,14 @@ class Cell:
         return r_ohm
 
 
-def doubt_of(cell: Cell) -> Doubt:
-    """The cell's own doubt, or else what its noise implies, as for a version 1 file or image."""
+def uncertainty_of(cell: Cell) -> Uncertainty:
+    """The cell's own uncertainty, or else what its noise implies, as for a version 1 file."""
     if cell.doubt:
         return cell.doubt
     noise, flat = cell.noise, np.ones(cell.grid.shape)
-    return Doubt(
+    return Uncertainty(
         Origin.DATASHEET if cell.credit.startswith("Scaled from") else Origin.FITTED,
-        100 * CAPACITY_DOUBT_PER_BIAS_VOLT * noise.bias_v,
+        100 * CAPACITY_SIGMA_PER_BIAS_VOLT * noise.bias_v,
         noise.bias_v * flat,
         100 * noise.load_share * flat,
     )

@@ -14,7 +14,6 @@ from lookup_tables.cell import (
     Cell,
     Charger,
     Depletion,
-    Doubt,
     Grid,
     Hysteresis,
     Limits,
@@ -22,14 +21,15 @@ from lookup_tables.cell import (
     Origin,
     Pair,
     Saturation,
+    Uncertainty,
 )
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields, read_json
 from lookup_tables.files import StrPath, shipped_or_given, write_atomically
+from lookup_tables.files.fields import Fields, read_json
 from lookup_tables.logs import Floats
 
 FORMAT = "cellgauge-cell"
-VERSION = 2  # version 1 lacks the doubt, charge efficiency and charger, which are optional
+VERSION = 2  # version 1 lacks the uncertainty, charge efficiency and charger, which are optional
 SHIPPED_FOLDER = Path(__file__).with_name("cells")
 
 
@@ -111,7 +111,7 @@ def _parse(top: Fields) -> Cell:
         if noise
         else Noise(),
         top.text("credit", ""),
-        _doubt(top.table("doubt"), grid),
+        _uncertainty(top.table("doubt"), grid),
         top.within("charge_efficiency", 0.5, 1, 1.0),
         Charger(*(charger.optional_number(field.name, above=0) for field in fields(Charger))),
     )
@@ -125,10 +125,10 @@ def _read_map(grid: Grid, table: Fields, key: str) -> Floats:
     return values
 
 
-def _doubt(table: Fields | None, grid: Grid) -> Doubt | None:
+def _uncertainty(table: Fields | None, grid: Grid) -> Uncertainty | None:
     if table is None:
         return None
-    return Doubt(
+    return Uncertainty(
         Origin(table.choice("origin", list(Origin))),
         table.within("capacity_pct", 0, 100),
         _read_map(grid, table, "ocv_v"),

@@ -37,11 +37,11 @@ def flattened(cell: Cell, c_rate: float = 1.0, temperature_c: float = 25.0) -> C
     current_a = np.array(c_rate * cell.capacity_ah)
     soc_pct, case_c = np.meshgrid(cell.grid.soc_pct, cell.grid.temperature_c)
     core_c = core_temperature_c(cell, current_a, case_c)
-    lead_pct = 0 * core_c
+    soc_delta_pct = 0 * core_c
     if cell.depletion:
-        lead_pct = c_rate * np.interp(core_c, cell.grid.temperature_c, cell.depletion.lead_pct)
-    # A discharge from full has no lead at its start.
-    loaded = Position(cell.grid, soc_pct - np.minimum(lead_pct, 100 - soc_pct), core_c)
+        soc_delta_pct = c_rate * np.interp(core_c, cell.grid.temperature_c, cell.depletion.lead_pct)
+    # A discharge from full has no surface depletion at its start.
+    loaded = Position(cell.grid, soc_pct - np.minimum(soc_delta_pct, 100 - soc_pct), core_c)
     at_air = Position(cell.grid, soc_pct, np.full_like(case_c, temperature_c))
 
     def faded(r_ohm: Floats, knee_a: float) -> Floats:

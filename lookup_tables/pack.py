@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from bms_core.fixed import ONE
-from bms_core.tables import USUAL_VOLTAGE_GAIN_SIGMA
+from bms_core.arithmetic.fixed import ONE
+from bms_core.model.tables import USUAL_VOLTAGE_GAIN_SIGMA
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Log
 

@@ -2,32 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bms_core.fixed import ONE
-from bms_core.model import OCV_DOUBT_PER_C, RESISTANCE_DOUBT_PER_C
+from bms_core.arithmetic.fixed import ONE
+from bms_core.model.circuit import OCV_SIGMA_PER_C, RESISTANCE_SIGMA_PER_C
 from lookup_tables.cell import (
     MAX_V_PER_C,
     Cell,
     Charger,
-    Doubt,
     Grid,
     Limits,
     Origin,
+    Uncertainty,
     default_limits,
-    doubt_of,
+    uncertainty_of,
 )
 from lookup_tables.chemistries import family_of, shipped_spread, suited_to
+from lookup_tables.chemistries.spread import (
+    KNOTS_PCT,
+    ROOM_C,
+    discharge_curve_v,
+    with_a_milder_knee,
+)
 from lookup_tables.errors import InputError, warn
-from lookup_tables.files import StrPath
 from lookup_tables.logs import Floats, Log
 from lookup_tables.model import respond, with_resistances, worn
-from lookup_tables.spread import KNOTS_PCT, ROOM_C, discharge_curve_v, with_a_milder_knee
-
-if TYPE_CHECKING:
-    from lookup_tables.datasheet.fit import GivenCurves, GivenOcv
 
 ALONE = "none"  # as `like`: no other cell is a prior
 _SLOW_FROM_S = 20.0
@@ -37,7 +37,7 @@ _SETTLED_PCT = 95  # above it, a slow discharge curve still shows the end of its
 # Together they are a little over the measured spread, which has heavy tails.
 _EACH_PART = 0.8
 _KNEE_PCT = 15
-_LEAST_OCV_DOUBT_V = 0.012  # slow curves agree better, but rests and hysteresis do not
+_LEAST_OCV_SIGMA_V = 0.012  # slow curves agree better, but rests and hysteresis do not
 # How far the template's voltage wanders about another cell's, once the lasting errors are out.
 _OTHER_FLOOR_V = 0.005
 _OTHER_LOAD_SHARE = 0.15
@@ -76,7 +76,7 @@ def like(
     resistance_ohm: float | None = None,
     limits: Mapping[str, float] | None = None,
 ) -> Cell:
-    """`cell` with this capacity and DC resistance, and with the doubt that a guess needs.
+    """`cell` with this capacity and DC resistance, and with the uncertainty that a guess needs.
 
     It keeps `cell`'s voltage limits. Its other limits are the defaults, unless given.
     """
@@ -100,29 +100,9 @@ def like(
             load_share=max(noise.load_share, _OTHER_LOAD_SHARE),
             correlation_s=max(noise.correlation_s, _OTHER_CORRELATION_S),
         ),
-        doubt=_doubt(cell, knows_resistance=resistance_ohm is not None),
+        doubt=_uncertainty(cell, knows_resistance=resistance_ohm is not None),
         credit=f"Scaled from {cell.name}, and not measured. {cell.credit}".strip(),
     )
-
-
-def from_datasheet(
-    chemistry: StrPath | None,
-    capacity_ah: float | None = None,
-    resistance_ohm: float | None = None,
-    limits: Mapping[str, float] | None = None,
-    *,
-    ocv: "GivenOcv" = None,
-    curves: "GivenCurves" = (),
-) -> Cell:
-    """A model from a label, and from any table of the OCV or discharge curves.
-
-    `chemistry` is one of `bms cells`, a cell file, or "none". See `datasheet.fit_datasheet`.
-    """
-    from lookup_tables.datasheet import fit_datasheet  # which builds on this module
-
-    return fit_datasheet(
-        chemistry, capacity_ah, resistance_ohm, limits, ocv=ocv, curves=curves
-    ).cell
 
 
 def with_settings(cell: Cell, settings: Mapping[str, float | None]) -> Cell:
@@ -183,9 +163,9 @@ def _with_dc_resistance(cell: Cell, resistance_ohm: float) -> Cell:
     return with_quick_terms_scaled(cell, share)
 
 
-def _doubt(template: Cell, knows_resistance: bool) -> Doubt:
+def _uncertainty(template: Cell, knows_resistance: bool) -> Uncertainty:
     """The measured spread of the template's family, which grows away from room temperature."""
-    spread, own = shipped_spread(), doubt_of(template)
+    spread, own = shipped_spread(), uncertainty_of(template)
     knots_pct = template.grid.soc_pct
     family, curve_v = family_of(template), discharge_curve_v(template, knots_pct)
     # Near empty, cells fall far below each other's curves, but only the rise can mislead.
@@ -198,20 +178,20 @@ def _doubt(template: Cell, knows_resistance: bool) -> Doubt:
     if not knows_resistance:
         resistance_pct = np.hypot(resistance_pct, spread.dc_resistance_pct)
     away_c = np.abs(template.grid.temperature_c - ROOM_C)[:, None]
-    return Doubt(
+    return Uncertainty(
         Origin.DATASHEET,
         spread.capacity_pct,
-        with_doubt_away_from_room(
-            template.grid, (_EACH_PART * ocv_v - gap_v).clip(min=_LEAST_OCV_DOUBT_V)
+        sigma_over_temperature(
+            template.grid, (_EACH_PART * ocv_v - gap_v).clip(min=_LEAST_OCV_SIGMA_V)
         ),
         np.maximum(
-            np.hypot(resistance_pct, 100 * away_c * RESISTANCE_DOUBT_PER_C / ONE),
+            np.hypot(resistance_pct, 100 * away_c * RESISTANCE_SIGMA_PER_C / ONE),
             own.resistance_pct,
         ),
     )
 
 
-def with_doubt_away_from_room(grid: Grid, ocv_doubt_v: Floats) -> Floats:
-    """The map of an OCV's doubt that is known at room temperature."""
+def sigma_over_temperature(grid: Grid, ocv_sigma_v: Floats) -> Floats:
+    """The map of an OCV's uncertainty that is known at room temperature."""
     away_c = np.abs(grid.temperature_c - ROOM_C)[:, None]
-    return np.asarray(ocv_doubt_v + away_c * OCV_DOUBT_PER_C / ONE)
+    return np.asarray(ocv_sigma_v + away_c * OCV_SIGMA_PER_C / ONE)

@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.broker import PASSWORD, USER, Device
+from tests.support.paths import ROOT
 
-TUTORIALS = Path(__file__).parent.parent / "docs/tutorials"
+TUTORIALS = ROOT / "docs/tutorials"
 BLOCK = re.compile(
     r"(?:[Ss]ave this as\s+`(?P<file>[^`]+)`.*?)?```(?P<kind>\w+)\n(?P<text>.*?)```", re.S
 )

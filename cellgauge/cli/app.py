@@ -25,13 +25,13 @@ from cellgauge.cli import (
     vehicles,
 )
 from cellgauge.cli.console import complain, shown_warnings
-from cellgauge.cli.reading import with_reading_flags
-from cellgauge.cli.settings import with_settings_flags
+from cellgauge.cli.flags import economics, reading  # noqa: F401  (they register their groups)
+from cellgauge.cli.flags.groups import with_groups_expanded
+from cellgauge.cli.help import Command, Group
 from firmware.version import VERSION
 from lookup_tables.errors import InputError
 
 BAD_INPUT = 2
-_BENCH = "Measure a cell on a bench"
 # Each command's example follows `bms` and its name.
 _GROUPS: dict[str, dict[Any, str]] = {
     "Start here": {runs.demo: ""},
@@ -71,14 +71,41 @@ _GROUPS: dict[str, dict[Any, str]] = {
     },
 }
 
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-for group, examples in _GROUPS.items():
+_DATA_COMMANDS: dict[Any, str] = {data.get: "panasonic_18650pf", data.list_: "", data.path: ""}
+_CYCLER_COMMANDS: dict[Any, str] = {
+    cycler.run: "resistance-ocv --station bench.toml -o mycell",
+    cycler.evaluate: "mycell",
+    cycler.flash: "--port /dev/ttyACM0 --pin 15",
+    cycler.emulate: "--cell lg-hg2 -o bench.toml",
+}
+
+
+def _add(to: typer.Typer, words: str, examples: dict[Any, str], group: str | None = None) -> None:
     for command, flags in examples.items():
         name = command.__name__.rstrip("_")
-        register = app.command(name, epilog=f"Example: bms {name} {flags}", rich_help_panel=group)
-        register(with_reading_flags(with_settings_flags(command)))
-app.add_typer(data.app, name="data", rich_help_panel="Test a gauge")
-app.add_typer(cycler.app, name="cycler", rich_help_panel=_BENCH)
+        example = f"Example: {words} {name} {flags}"
+        register = to.command(name, cls=Command, epilog=example, rich_help_panel=group)
+        register(with_groups_expanded(command))
+
+
+def _add_family(name: str, group: str, examples: dict[Any, str], text: str) -> None:
+    first, flags = next(iter(examples.items()))
+    example = f"Example: bms {name} {first.__name__} {flags}"
+    family = typer.Typer(cls=Group, no_args_is_help=True, help=text, epilog=example)
+    _add(family, f"bms {name}", examples)
+    app.add_typer(family, name=name, rich_help_panel=group)
+
+
+app = typer.Typer(cls=Group, no_args_is_help=True, pretty_exceptions_enable=False)
+for group, examples in _GROUPS.items():
+    _add(app, "bms", examples, group)
+_add_family("data", "Test a gauge", _DATA_COMMANDS, "Download public measurements of real cells.")
+_add_family(
+    "cycler",
+    "Measure a cell on a bench",
+    _CYCLER_COMMANDS,
+    "Test a real cell on a bench supply and a load.",
+)
 
 
 def _print_version(is_asked: bool) -> None:

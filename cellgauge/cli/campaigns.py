@@ -12,6 +12,17 @@ from typer import Argument, Exit, Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import CHECK_FAILED, progress, say
+from cellgauge.cli.flags.board import (
+    TARGET_NAMES,
+    BoardFlags,
+    EngineName,
+    EstimatorName,
+    Port,
+    Timeout,
+    board_flag,
+    estimator_of,
+)
+from cellgauge.cli.flags.groups import in_box
 from hil.campaign import Campaign, Case, Result, Setup, load_campaign, run_campaign, write_junit
 from hil.campaign.baseline import USUAL_TOLERANCE_PCT, changes_since, summary_of
 from hil.campaign.host import HOST
@@ -25,9 +36,11 @@ from lookup_tables.files import refuse_to_overwrite, write_atomically
 
 Where = StrEnum("Where", {"HOST": HOST} | {target.name: target.value for target in Target})  # type: ignore[misc]
 _MOST_COMMANDS = 3
+_cases = in_box("Choosing the cases")
+_baseline = in_box("Against a baseline")
 Only = Annotated[
     list[str] | None,
-    Option("--only", metavar="PATTERN", help="The cases whose names hold this. * is any text."),
+    _cases("--only", "PATTERN", "The cases whose names hold this. * is any text."),
 ]
 
 
@@ -64,46 +77,53 @@ def campaign(
             metavar="NAME|FILE.toml", help="standard, protection, service, fleet or your file."
         ),
     ],
-    port: options.Port = None,
+    port: Port = None,
     target: Annotated[
-        Where | None, Option("--target", help="An emulated board, or this process, which is fast.")
+        Where | None,
+        board_flag(
+            "--target",
+            "NAME",
+            f"An emulated board: {TARGET_NAMES}. Or host, which is this process, and fast.",
+        ),
     ] = None,
     folder: options.Folder = Path("bms-campaign"),
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML too.")] = None,
     only: Only = None,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Else one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.")] = None,
-    engine: options.EngineName = None,
-    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
-    is_listing: Annotated[bool, Option("--list", help="Only print the cases' names.")] = False,
-    estimator_name: options.EstimatorName = None,
+    engine: EngineName = None,
+    timeout_s: Timeout = DEFAULT_TIMEOUT_S,
+    is_listing: Annotated[bool, _cases("--list", None, "Only print the cases' names.")] = False,
+    estimator_name: EstimatorName = None,
     samples: Annotated[
-        int | None, Option(min=1, metavar="N", help="Cases to draw from its ranges and choices.")
+        int | None, _cases("--samples", "N", "Cases to draw from its ranges and choices.", min=1)
     ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="In place of the file's.")] = None,
+    seed: Annotated[int | None, _cases("--seed", "N", "In place of the file's.")] = None,
     case_name: Annotated[
-        str | None, Option("--case", metavar="NAME", help="One case, by its whole name.")
+        str | None, _cases("--case", "NAME", "One case, by its whole name.")
     ] = None,
     only_failed: Annotated[
-        bool, Option("--failed", help="Only those that failed in the last run in this folder.")
+        bool, _cases("--failed", None, "Only those that failed in the last run in this folder.")
     ] = False,
     baseline: Annotated[
         Path | None,
-        Option(metavar="results.json", help="Fail only on what is worse, and write summary.md."),
+        _baseline(
+            "--baseline", "results.json", "Fail only on what is worse, and write summary.md."
+        ),
     ] = None,
     tolerance_pct: Annotated[
-        float, Option(min=0, help="By how much a figure may be worse than the baseline's.")
+        float, _baseline("--tolerance-pct", "PCT", "By how much a figure may be worse.", min=0)
     ] = USUAL_TOLERANCE_PCT,
     without: Annotated[
-        list[str] | None, Option(metavar="FAULT", help="Leave this fault out of each case.")
+        list[str] | None, _cases("--without", "FAULT", "Leave this fault out of each case.")
     ] = None,
-    days: Annotated[float | None, Option(min=0.1, help="End each life so early.")] = None,
+    days: Annotated[float | None, _cases("--days", "N", "End each life so early.", min=0.1)] = None,
 ) -> None:
     """Run many cases with injected faults, and check each against its limits."""
     emulated = Target(target) if target and target != HOST else Target.MICROPYTHON
-    where = options.board_of(port, emulated if target else None, engine, emulated)
+    where = BoardFlags(port, emulated if target else None, engine).where(emulated)
     where = HOST if target == HOST else where
-    setup = Setup(where, engine, timeout_s, options.estimator_of(estimator_name))
+    setup = Setup(where, engine, timeout_s, estimator_of(estimator_name))
     loaded = narrowed(load_campaign(name, samples, seed), only)
     earlier = read_results(baseline) if baseline else None
     if case_name is not None:

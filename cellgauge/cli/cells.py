@@ -8,22 +8,21 @@ from typer import Argument, Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import say, say_table
-from cellgauge.cli.settings import NO_SETTINGS, Settings
+from cellgauge.cli.flags.battery import BatteryFlags, TableFlags
 from lookup_tables import model
 from lookup_tables.cell_file import load_cell
+from lookup_tables.cells.library import LISTINGS
 from lookup_tables.chemistries import KINDS, load_template, shipped_spread
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
-from lookup_tables.library import LISTINGS
 from lookup_tables.logs import AS_LOGGED, Reading, write_columns
-from lookup_tables.pack import Pack
-from lookup_tables.scaling import resized, with_settings
+from lookup_tables.scaling import resized
 from lookup_tables.tables import make_image, quantisation, save_image, table_hash
 
 
 def cells(
     name: Annotated[
-        str | None, Argument(metavar="[NAME]", help="One of them, for its limits and its credit.")
+        str | None, Argument(metavar="NAME", help="One of them, for its limits and its credit.")
     ] = None,
 ) -> None:
     """List the chemistries and the shipped cells."""
@@ -62,16 +61,16 @@ def _say_one(name: str) -> None:
 
 def simulate(
     paths: options.Logs,
-    cell_name: options.CellName,
+    battery: BatteryFlags,
     folder: options.Folder,
     soc_pct: Annotated[float, Option("--soc", metavar="PCT", help="At the first row.")] = 100.0,
-    layout: options.Layout = None,
     reading: Reading = AS_LOGGED,
 ) -> None:
     """Show the voltage that the model predicts for each log's current."""
     if not 0 <= soc_pct <= 100:
         raise InputError(f"--soc is {soc_pct:g}, where 0 to 100 % belongs.")
-    cell, pack = load_cell(cell_name), Pack.parse(layout) if layout else Pack()
+    project = battery.project()
+    cell, pack = project.make_cell(), project.make_pack()
     for output, log in options.read_logs(paths, folder, reading).items():
         response = model.simulate(resized(cell, cell.capacity_ah * pack.parallel), log, soc_pct)
         model_v = pack.series * response.voltage_v
@@ -80,23 +79,12 @@ def simulate(
         say(f"{output}: RMSE {1000 * np.sqrt(np.mean((model_v - log.voltage_v) ** 2)):.1f} mV")
 
 
-def tables(
-    cell_name: options.CellName,
-    output: options.OutputFile,
-    layout: options.Layout = None,
-    offset_a: options.Offset = None,
-    bleed_a: options.Bleed = 0.0,
-    wh_per_km: options.Consumption = None,
-    on_dip: options.Dip = None,
-    voltage_error_pct: options.VoltageError = None,
-    settings: Settings = NO_SETTINGS,
-) -> None:
+def tables(battery: TableFlags, output: options.OutputFile) -> None:
     """Write the tables that a board runs on, as .bin, .py or a C .h."""
-    cell = with_settings(load_cell(cell_name), settings)
-    image = make_image(
-        cell, options.pack_of(layout, offset_a, bleed_a, wh_per_km, on_dip, voltage_error_pct)
-    )
-    refuse_to_overwrite([output], [Path(cell_name)])
+    project = battery.project()
+    cell = project.make_cell()
+    image = make_image(cell, project.make_pack())
+    refuse_to_overwrite([output], [Path(project.cell or "")])
     save_image(image, output)
     error = quantisation(cell, image)
     say(

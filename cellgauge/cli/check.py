@@ -10,38 +10,31 @@ from typer import Argument, Exit
 
 from cellgauge.cli import options
 from cellgauge.cli.console import CHECK_FAILED, progress, say
-from cellgauge.cli.settings import NO_SETTINGS, Settings
-from lookup_tables.cell_file import load_cell
+from cellgauge.cli.flags.battery import TableFlags
 from lookup_tables.errors import InputError
 from lookup_tables.files import refuse_to_overwrite
 from lookup_tables.logs import AS_LOGGED, Reading
-from lookup_tables.scaling import with_settings
 
 if TYPE_CHECKING:
-    from hil.check import Check
+    from hil.score.check import Check
 
 REPORT = "check.html"
 
 
 def check(
     paths: Annotated[
-        list[Path], Argument(metavar="LOG...", help="One pack's logs in order, or their folder.")
+        list[Path], Argument(metavar="LOG", help="One pack's logs in order, or their folder.")
     ],
-    cell_name: options.CellName,
+    battery: TableFlags,
     folder: options.Folder,
-    layout: options.Layout = None,
     reading: Reading = AS_LOGGED,
-    offset_a: options.Offset = None,
-    on_dip: options.Dip = None,
-    voltage_error_pct: options.VoltageError = None,
-    settings: Settings = NO_SETTINGS,
 ) -> None:
     """Say whether a model fits your logs, which need no true SOC, and what would mend it."""
-    from hil import check as checking
+    from hil.score import check as checking
     from lookup_tables.identify import recipe_for  # scipy is slow to import
 
-    cell = with_settings(load_cell(cell_name), settings)
-    pack = options.pack_of(layout, offset_a, 0, None, on_dip, voltage_error_pct)
+    project = battery.project()
+    cell, pack = project.make_cell(), project.make_pack()
     recipe = replace(recipe_for(paths, "", reading), pack=None)
     refuse_to_overwrite([folder / REPORT], recipe.paths)
     logs = [source.log for source in recipe.read()]
@@ -49,7 +42,7 @@ def check(
         raise InputError(f"{logs[0].name}: it has one row, and so nothing to check.")
     with progress("Checking", sum(map(len, logs))) as advance:
         found = checking.check(cell, logs, pack, advance)
-    tell(found, cell_name, folder, reading)
+    tell(found, project.cell or "", folder, reading)
     if found.faults:
         raise Exit(CHECK_FAILED)
 

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from lookup_tables.errors import InputWarning, RepairWarning
-from lookup_tables.sheet import Sheet
+from lookup_tables.files.sheet import Sheet
 
 CHECK_FAILED = 1  # an exit status
 _MOST_OF_A_KIND = 2

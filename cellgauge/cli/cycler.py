@@ -12,10 +12,14 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Exit, Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import CHECK_FAILED, complain, say, say_sheet
+from cellgauge.cli.flags.board import (
+    RequiredPort,
+    Timeout,
+)
 from hil.cycler import (
     SafetyError,
     Scheme,
@@ -38,18 +42,13 @@ from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 
-app = Typer(
-    no_args_is_help=True,
-    help="Test a real cell on a bench supply and a load.",
-    epilog="Example: bms cycler run resistance-ocv --simulate lg-hg2 -o trial",
-)
-Series = Annotated[int, Option("--cells", help="Simulated cells in series, up to 6.")]
+Series = Annotated[int, Option("--cells", metavar="N", help="Simulated cells in series, up to 6.")]
 StartSoc = Annotated[float, Option("--soc", metavar="PCT", help="Of the simulated cell.")]
 _REDRAW_S = 0.2
 
 
-@app.command(epilog="Example: bms cycler run resistance-ocv --station bench.toml -o mycell")
 def run(
+    *,
     scheme_name: Annotated[str, Argument(metavar="SCHEME", help="A shipped name, or a .toml.")],
     folder: Annotated[
         Path | None, Option("-o", "--output", metavar="DIR", help="For the logs. It resumes here.")
@@ -65,14 +64,15 @@ def run(
     series: Series = 1,
     soc_pct: StartSoc = 50.0,
     wear_rate: Annotated[
-        float, Option(help="Simulated health lost for each point of SOC discharged, like 0.001.")
+        float,
+        Option(
+            metavar="N", help="Simulated health lost for each point of SOC discharged, like 0.001."
+        ),
     ] = 0.0,
-    price: options.Price = None,
-    old_price: options.OldPrice = 0.0,
-    old_soh_pct: options.OldHealth = 80.0,
+    economics: Economics,
 ) -> None:
     """Run a scheme of steps, or resume it, and evaluate its logs."""
-    economics, simulated = Economics(price, old_price, old_soh_pct), None
+    simulated = None
     if cell_name and not station_path:
         simulated = SimulatedBench(load_cell(cell_name), series, soc_pct, wear_rate)
         station = simulated.station
@@ -96,12 +96,12 @@ def run(
             bench = simulated.opened() if simulated else stack.enter_context(open_station(station))
             has_run = run_scheme(scheme, bench, folder, stack.enter_context(_view(scheme, station)))
     except InputError as error:
-        raise InputError("\n".join([str(error), *_doubts(error)])) from None
+        raise InputError("\n".join([str(error), *_unconfirmed_outputs(error)])) from None
     except SafetyError as error:
-        _complain_of_stop(str(error), _doubts(error))
+        _complain_of_stop(str(error), _unconfirmed_outputs(error))
         raise Exit(CHECK_FAILED) from None
     except SystemExit as error:
-        _complain_of_stop("It was interrupted.", _doubts(error))
+        _complain_of_stop("It was interrupted.", _unconfirmed_outputs(error))
         raise
     say(f"The test is {'' if has_run else 'already '}done. Its logs are in {folder}.")
     if (events := folder / EVENTS).exists():
@@ -111,25 +111,23 @@ def run(
         _evaluate(folder, economics)
 
 
-def _doubts(error: BaseException) -> list[str]:
+def _unconfirmed_outputs(error: BaseException) -> list[str]:
     """What the shutdown could not confirm to be off."""
     return getattr(error, "__notes__", [])
 
 
-def _complain_of_stop(why: str, doubts: list[str]) -> None:
-    state = doubts or ["The outputs are off. Mend the cause, and the same command resumes."]
+def _complain_of_stop(why: str, unconfirmed: list[str]) -> None:
+    state = unconfirmed or ["The outputs are off. Mend the cause, and the same command resumes."]
     complain("\n".join([f"stopped: {why}", *state]))
 
 
-@app.command(epilog="Example: bms cycler evaluate mycell")
 def evaluate(
+    *,
     folder: Annotated[Path, Argument(metavar="DIR", help="A test's folder.")],
-    price: options.Price = None,
-    old_price: options.OldPrice = 0.0,
-    old_soh_pct: options.OldHealth = 80.0,
+    economics: Economics,
 ) -> None:
     """Write a test's tables, cell files and wear model, into DIR/results."""
-    _evaluate(folder, Economics(price, old_price, old_soh_pct))
+    _evaluate(folder, economics)
 
 
 def _evaluate(folder: Path, economics: Economics) -> None:
@@ -142,21 +140,21 @@ def _evaluate(folder: Path, economics: Economics) -> None:
     say("\n".join(f"Wrote {it}" for it in done.written))
 
 
-@app.command(epilog="Example: bms cycler flash --port /dev/ttyACM0 --pin 15")
 def flash(
-    port: Annotated[str, Option("--port", metavar="PORT", help="The board's serial port.")],
-    pin: Annotated[int, Option(min=0, help="The pin that is high while the contactor is closed.")],
+    port: RequiredPort,
+    pin: Annotated[
+        int, Option(min=0, metavar="N", help="The pin that is high while the contactor is closed.")
+    ],
     force: Annotated[bool, Option("--force", help="Rename the board's own main.py.")] = False,
-    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+    timeout_s: Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Make a MicroPython board drop the contactor when the host falls silent."""
     flash_guard(port, pin, force, timeout_s)
     say(f"{port} now guards the contactor, on pin {pin}.")
 
 
-@app.command(epilog="Example: bms cycler emulate --cell lg-hg2 -o bench.toml")
 def emulate(
-    cell_name: options.CellName,
+    cell_name: Annotated[str, Option("--cell", metavar="CELL", help="A shipped cell, or a file.")],
     output: options.OutputFile,
     series: Series = 1,
     soc_pct: StartSoc = 50.0,

@@ -7,13 +7,10 @@ import typer
 from cellgauge.cli.console import progress, say
 from lookup_tables.data import CREDITS, data_folder, get_data, sources_of
 
-app = typer.Typer(no_args_is_help=True, help="Download public measurements of real cells.")
 
-
-@app.command(epilog="Example: bms data get panasonic_18650pf")
 def get(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME...]", help="Else all of them.")
+        list[str] | None, typer.Argument(metavar="NAME", help="Else all of them.")
     ] = None,
     mirror: Annotated[
         str | None, typer.Option(metavar="URL", help="In place of raw.githubusercontent.com.")
@@ -27,7 +24,6 @@ def get(
         say(f"{folder}: {count} files.\n  Credit: {CREDITS[name]}.")
 
 
-@app.command("list", epilog="Example: bms data list")
 def list_() -> None:
     """Name the data sets, and say which are here."""
     for name, credit in CREDITS.items():
@@ -35,7 +31,6 @@ def list_() -> None:
         say(f"{name}: {sum(files)} of {len(files)} files are here. {credit}.")
 
 
-@app.command(epilog="Example: bms data path")
 def path() -> None:
     """Print the folder of the data, for use in a shell."""
     print(data_folder())

@@ -1,6 +1,6 @@
 """The command that makes a cell's model."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import CHECK_FAILED, progress, say, say_table
-from cellgauge.cli.settings import NO_SETTINGS, Settings
+from cellgauge.cli.flags.battery import LimitFlags
 from lookup_tables.cell import MAX_PAIRS, Cell
 from lookup_tables.cell_file import save_cell
 from lookup_tables.chemistries import CHEMISTRIES
@@ -20,15 +20,16 @@ from lookup_tables.scaling import ALONE, with_settings
 from lookup_tables.tables import make_image
 
 if TYPE_CHECKING:
-    from lookup_tables.datasheet import DatasheetFit
     from lookup_tables.identify import Recipe, Verdict
+    from lookup_tables.identify.datasheet import DatasheetFit
 
 
 def identify(
+    *,
     output: options.OutputFile,
     paths: Annotated[
         list[Path] | None,
-        Argument(metavar="[LOG...]", help="Logs, folders of logs, or one recipe .toml."),
+        Argument(metavar="LOG", help="Logs, folders of logs, or one recipe .toml."),
     ] = None,
     like_name: Annotated[
         str | None,
@@ -39,7 +40,8 @@ def identify(
         ),
     ] = None,
     capacity_ah: Annotated[
-        float | None, Option(help="One cell's, at C/20 and 25 °C. Else from the logs or curves.")
+        float | None,
+        Option(metavar="AH", help="One cell's, at C/20 and 25 °C. Else from the logs or curves."),
     ] = None,
     curves: Annotated[
         list[Path] | None,
@@ -49,13 +51,18 @@ def identify(
     ] = None,
     ocv: Annotated[Path | None, Option(metavar="FILE", help="A table of soc_pct,ocv_v.")] = None,
     resistance_mohm: Annotated[
-        float | None, Option(help="With --like: the DC resistance over 10 s, half full at 25 °C.")
+        float | None,
+        Option(
+            metavar="MOHM", help="With --like: the DC resistance over 10 s, half full at 25 °C."
+        ),
     ] = None,
-    min_v: Annotated[float | None, Option(help="One cell's cut-off.")] = None,
-    max_v: Annotated[float | None, Option(help="One cell's highest voltage.")] = None,
-    settings: Settings = NO_SETTINGS,
+    min_v: Annotated[float | None, Option(metavar="V", help="One cell's cut-off.")] = None,
+    max_v: Annotated[float | None, Option(metavar="V", help="One cell's highest voltage.")] = None,
+    settings: LimitFlags,
     rc: Annotated[int | None, Option(metavar="N", help="RC pairs, 0 to 3. Else 3.")] = None,
-    layout: options.Layout = None,
+    layout: Annotated[
+        str | None, Option("--pack", metavar="13s4p", help="If the logs are a pack's.")
+    ] = None,
     report: Annotated[bool, Option(help="Write an .html beside the cell file.")] = True,
     reading: Reading = AS_LOGGED,
 ) -> None:
@@ -92,10 +99,10 @@ def identify(
 
 
 def _from_a_datasheet(
-    recipe: "Recipe", settings: Settings, output: Path, page: Path | None
+    recipe: "Recipe", settings: LimitFlags, output: Path, page: Path | None
 ) -> None:
     fit = recipe.fit_datasheet()
-    fit = replace(fit, cell=with_settings(fit.cell, settings))
+    fit = replace(fit, cell=with_settings(fit.cell, asdict(settings)))
     _say_the_points(fit, is_guessed=recipe.like is None)
     _save(fit.cell, fit.verdict, output)
     if page:
@@ -122,14 +129,14 @@ def _end_with(verdict: "Verdict") -> None:
         raise Exit(CHECK_FAILED)
 
 
-def _from_logs(recipe: "Recipe", settings: Settings, output: Path, page: Path | None) -> None:
+def _from_logs(recipe: "Recipe", settings: LimitFlags, output: Path, page: Path | None) -> None:
     from hil.report.fit import write_fit_report
     from lookup_tables.identify import STEPS, assess
 
     rounds = len(recipe.entries) + STEPS + (MAX_PAIRS + 1 if page else 0)
     with progress("Fitting", rounds) as advance:
         fit = recipe.fit(advance)
-        fit = replace(fit, cell=with_settings(fit.cell, settings))
+        fit = replace(fit, cell=with_settings(fit.cell, asdict(settings)))
         trust = assess(fit, advance) if page else None
     if fit.datasheet:
         _say_the_points(fit.datasheet, is_guessed=recipe.like is None)

@@ -19,7 +19,7 @@ from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log, write_bdf, 
 
 def convert(
     paths: Annotated[
-        list[Path], Argument(metavar="LOG...", help="A log, or the files of one test in turn.")
+        list[Path], Argument(metavar="LOG", help="A log, or the files of one test in turn.")
     ],
     output: options.OutputFile,
     bdf: Annotated[
@@ -42,21 +42,20 @@ def convert(
 
 
 def analyze(
+    *,
     paths: Annotated[
-        list[Path], Argument(metavar="LOG...", help="Logs, folders of logs, or one recipe .toml.")
+        list[Path], Argument(metavar="LOG", help="Logs, folders of logs, or one recipe .toml.")
     ],
     folder: Annotated[
         Path | None, Option("-o", "--output", metavar="DIR", help="For CSV files and plots.")
     ] = None,
     capacity_ah: Annotated[
-        float | None, Option(help="The rated one. Else the most that any log moves.")
+        float | None, Option(metavar="AH", help="The rated one. Else the most that any log moves.")
     ] = None,
     cell_name: Annotated[
         str | None, Option("--cell", metavar="CELL", help="Its resistances give charging losses.")
     ] = None,
-    price: options.Price = None,
-    old_price: options.OldPrice = 0.0,
-    old_soh_pct: options.OldHealth = 80.0,
+    economics: Economics,
     reading: Reading = AS_LOGGED,
 ) -> None:
     """Tabulate the cycles, pulses, rate effects, charging losses and wear in logs."""
@@ -70,7 +69,7 @@ def analyze(
         logs,
         recipe.capacity_ah if capacity_ah is None else capacity_ah,
         cell,
-        Economics(price, old_price, old_soh_pct),
+        economics,
     )
     if folder is not None:
         write_findings(folder, found, recipe.paths)

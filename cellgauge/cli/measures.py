@@ -9,6 +9,14 @@ from typer import Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import progress, say, say_table
+from cellgauge.cli.flags.battery import TableFlags
+from cellgauge.cli.flags.board import (
+    BoardFlags,
+    EstimatorName,
+    Port,
+    Timeout,
+    estimator_of,
+)
 from hil import benchmark as benchmarking
 from hil import score as scoring
 from hil.bench import open_player
@@ -51,16 +59,13 @@ _OTHER_TABLES = {
 
 def score(
     paths: options.Logs,
-    cell_name: options.CellName,
+    battery: TableFlags,
     textbook_name: Annotated[
         str | None,
         Option("--textbook-cell", metavar="CELL", help="A fit with --rc 1, for a textbook EKF."),
     ] = None,
-    layout: options.Layout = None,
-    on_dip: options.Dip = None,
-    voltage_error_pct: options.VoltageError = None,
     true_capacity_ah: Annotated[
-        float | None, Option(help="One cell's, at C/20, if it is not the model's.")
+        float | None, Option(metavar="AH", help="One cell's, at C/20, if it is not the model's.")
     ] = None,
     ends_empty: Annotated[
         bool,
@@ -68,17 +73,15 @@ def score(
     ] = False,
     reading: Reading = AS_LOGGED,
     as_json: options.AsJson = False,
-    estimator_name: options.EstimatorName = None,
-    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
-    port: options.Port = None,
+    estimator_name: EstimatorName = None,
+    timeout_s: Timeout = DEFAULT_TIMEOUT_S,
+    port: Port = None,
 ) -> None:
     """Measure the gauge's error on logs that start from a full charge."""
-    cell = load_cell(cell_name)
+    project = battery.project()
+    cell, pack = project.make_cell(), project.make_pack()
     textbook_cell = None if textbook_name is None else load_cell(textbook_name)
-    pack, estimator = (
-        options.pack_of(layout, None, 0, None, on_dip, voltage_error_pct),
-        options.estimator_of(estimator_name),
-    )
+    estimator = estimator_of(estimator_name)
     score_log = partial(
         scoring.score,
         pack=pack,
@@ -131,21 +134,21 @@ def _say_scores(
 
 
 def benchmark(
-    target: options.TargetName = None,
-    port: options.Port = None,
-    cell_name: options.CellName = "panasonic-18650pf",
-    engine: options.EngineName = None,
-    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+    board: BoardFlags,
+    cell_name: Annotated[
+        str,
+        Option("--cell", metavar="CELL", help="The cell that a board was flashed with, as 1s1p."),
+    ] = "panasonic-18650pf",
     as_json: options.AsJson = False,
     has_baselines: Annotated[
         bool, Option("--baselines/--no-baselines", help="Also in floats and in C.")
     ] = True,
 ) -> None:
     """Measure the time and memory of a step and of a whole sample, on a board or a target."""
-    where = options.board_of(port, target, engine, Target.CORTEX_M)
+    where = board.where(Target.CORTEX_M)
     with progress("Measuring", STAGES) as advance:
         figures = benchmarking.benchmark(
-            where, load_cell(cell_name), engine, timeout_s, advance, has_baselines
+            where, load_cell(cell_name), board.engine, board.timeout_s, advance, has_baselines
         )
     if as_json:
         print(json.dumps(figures, indent=1))
@@ -155,4 +158,4 @@ def benchmark(
         for name, figure in figures.items()
         if figure is not None
     ]
-    say_table([["figure", "measured" if port else "emulated"], *rows])
+    say_table([["figure", "measured" if board.port else "emulated"], *rows])

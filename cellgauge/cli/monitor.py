@@ -17,11 +17,15 @@ from rich.table import Table
 from typer import Option
 
 from bms_core import NEVER_S
-from cellgauge.cli import options
 from cellgauge.cli.console import complain, say
-from hil.diagnosis import MISMATCH_CAUSES, flag_summary, is_serious
+from cellgauge.cli.flags.board import (
+    RequiredPort,
+    Timeout,
+)
 from hil.link import DEFAULT_TIMEOUT_S, Link
-from hil.monitor import Recording, Snapshot, Troubles, record, watch
+from hil.monitor import Snapshot, Troubles, watch
+from hil.monitor.recording import Recording, record
+from hil.score.diagnosis import MISMATCH_CAUSES, flag_summary, is_serious
 from hil.trace import FLAG_WORDS
 from lookup_tables.errors import InputError
 
@@ -35,7 +39,7 @@ _SAVED_STATE_WORDS = {
 
 
 def monitor(
-    port: options.BoardPort,
+    port: RequiredPort,
     output: Annotated[
         Path | None,
         Option(
@@ -52,7 +56,7 @@ def monitor(
         float,
         Option("--duration", min=0, metavar="S", show_default=False, help="Else until Ctrl-C."),
     ] = math.inf,
-    timeout_s: options.Timeout = DEFAULT_TIMEOUT_S,
+    timeout_s: Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Watch a board that runs on its own sensors, and record a log."""
     is_piped = str(output) == "-"
@@ -176,7 +180,7 @@ def _lines(snapshot: Snapshot) -> dict[str, str]:
         ),
         "In its life": snapshot.health.totals() if snapshot.health else "",
         "Cells, %": " ".join(
-            f"{soc_mpct / 1000:.1f}" + "*" * (snapshot.outputs["balancing"] >> index & 1)
+            f"{soc_mpct / 1000:.1f}" + "*" * ((snapshot.outputs["balancing"] >> index) & 1)
             for index, soc_mpct in enumerate(snapshot.cell_soc_mpct)
         ),
         "Flags": ", ".join(flags) or "none",

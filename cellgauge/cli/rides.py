@@ -2,12 +2,16 @@
 
 from cellgauge.cli import options
 from cellgauge.cli.console import say
+from cellgauge.cli.flags.board import (
+    RequiredPort,
+    Timeout,
+)
 from hil import rides
 from hil.link import DEFAULT_TIMEOUT_S, Link
 
 
 def download(
-    port: options.BoardPort, folder: options.Folder, timeout_s: options.Timeout = DEFAULT_TIMEOUT_S
+    port: RequiredPort, folder: options.Folder, timeout_s: Timeout = DEFAULT_TIMEOUT_S
 ) -> None:
     """Fetch the rides that a stand-alone board has logged. It goes on running, and keeps them."""
     with Link(port, timeout_s) as link:

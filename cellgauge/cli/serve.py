@@ -9,65 +9,58 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from cellgauge.cli import options
 from cellgauge.cli.console import complain
-from cellgauge.cli.settings import NO_SETTINGS, Settings
+from cellgauge.cli.flags.battery import TableFlags
+from cellgauge.cli.flags.groups import in_box
+from cellgauge.cli.flags.reading import pairs_of
 from firmware.standalone.discovery import keys_without_a_source
 from hil.service.lines import read_lines, sources_in_lines
 from hil.service.live_gauge import LiveGauge
 from hil.service.loop import Inbox, Pace, Service
 from hil.service.payloads import UNITS, Source
 from hil.service.state_file import restore_state
-from lookup_tables.cell_file import load_cell
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 from lookup_tables.logs.reading import SIGNS
-from lookup_tables.scaling import with_settings
 
 _MOST_WAITING_MESSAGES = 10_000
-
-
-def _topic(flag: str, text: str) -> object:
-    return Option(flag, metavar="TOPIC[#FIELD]", help=text, rich_help_panel="Readings")
-
-
-def _flag(flag: str, metavar: str, text: str, panel: str = "MQTT") -> object:
-    return Option(flag, metavar=metavar, help=text, rich_help_panel=panel)
+_TOPIC = "TOPIC[#FIELD]"
+_reading = in_box("Readings")
+_mqtt = in_box("MQTT")
 
 
 def serve(
-    cell_name: options.CellName,
+    battery: TableFlags,
     state_path: Annotated[
         Path, Option("--state", metavar="FILE", help="Where it keeps what it has learned.")
     ],
-    layout: options.Layout = None,
-    current: Annotated[str | None, _topic("--current", "Else lines on standard input.")] = None,
-    voltage: Annotated[str | None, _topic("--voltage", "Of the whole pack.")] = None,
-    temperature: Annotated[str | None, _topic("--temperature", "Of the cells.")] = None,
-    own_time: Annotated[str | None, _topic("--time", "Seconds. Else this computer's.")] = None,
+    current: Annotated[
+        str | None, _reading("--current", _TOPIC, "Else lines on standard input.")
+    ] = None,
+    voltage: Annotated[str | None, _reading("--voltage", _TOPIC, "Of the whole pack.")] = None,
+    temperature: Annotated[str | None, _reading("--temperature", _TOPIC, "Of the cells.")] = None,
+    own_time: Annotated[
+        str | None, _reading("--time", _TOPIC, "Seconds. Else this computer's.")
+    ] = None,
     sign: Annotated[
-        str, _flag("--sign", "SIGN", "discharge-positive or charge-positive.", "Readings")
+        str, _reading("--sign", "SIGN", "discharge-positive or charge-positive.")
     ] = "discharge-positive",
     units: Annotated[
-        list[str] | None, _flag("--unit", "current=mA", "A quantity's unit.", "Readings")
+        list[str] | None, _reading("--unit", "current=mA", "A quantity's unit.")
     ] = None,
-    stale_s: Annotated[float, _flag("--stale", "S", "How long a reading holds.", "Readings")] = 120,
+    stale_s: Annotated[float, _reading("--stale", "S", "How long a reading holds.")] = 120,
     assumed_c: Annotated[
-        float, _flag("--assume-temperature", "DEGC", "While none has been read.", "Readings")
+        float, _reading("--assume-temperature", "DEGC", "While none has been read.")
     ] = 25,
     url: Annotated[
-        str | None, _flag("--broker", "mqtt://USER@HOST", "mqtts:// is TLS. Else it prints JSON.")
+        str | None, _mqtt("--broker", "mqtt://USER@HOST", "mqtts:// is TLS. Else it prints JSON.")
     ] = None,
-    ca_file: Annotated[Path | None, _flag("--ca-file", "FILE", "A private authority's.")] = None,
-    name: Annotated[str, _flag("--name", "NAME", "It publishes under cellgauge/NAME.")] = "battery",
+    ca_file: Annotated[Path | None, _mqtt("--ca-file", "FILE", "A private authority's.")] = None,
+    name: Annotated[str, _mqtt("--name", "NAME", "It publishes under cellgauge/NAME.")] = "battery",
     discovery: Annotated[
-        str, _flag("--discovery", "PREFIX", "Home Assistant's, or empty for none.")
+        str, _mqtt("--discovery", "PREFIX", "Home Assistant's, or empty for none.")
     ] = "homeassistant",
-    interval_s: Annotated[float, _flag("--interval", "S", "Between results.")] = 10,
-    offset_a: options.Offset = None,
-    on_dip: options.Dip = None,
-    voltage_error_pct: options.VoltageError = None,
-    settings: Settings = NO_SETTINGS,
+    interval_s: Annotated[float, _mqtt("--interval", "S", "Between results.")] = 10,
 ) -> None:
     """Run the gauge as a service, on a BMS's or a shunt's readings from MQTT or standard input."""
     if not (1 <= stale_s <= 86_400 and 0 <= interval_s < math.inf and -60 <= assumed_c <= 125):
@@ -80,9 +73,8 @@ def serve(
     if given and not (current and voltage and url):
         raise InputError("Readings from MQTT need --broker, --current and --voltage.")
     sources = _sources(given, units or [], sign)
-    cell = with_settings(load_cell(cell_name), settings)
-    pack = options.pack_of(layout, offset_a, 0, None, on_dip, voltage_error_pct)
-    live = LiveGauge(cell, pack, stale_s, assumed_c)
+    project = battery.project()
+    live = LiveGauge(project.make_cell(), project.make_pack(), stale_s, assumed_c)
     broker = None
     if url:
         from hil.service.broker import Broker  # slow to import
@@ -120,8 +112,8 @@ def serve(
 def _sources(topics: dict[str, str], unit_flags: list[str], sign: str) -> list[Source]:
     if sign not in SIGNS:
         raise InputError(f"--sign is {sign!r}. Use {' or '.join(SIGNS)}.")
-    units = dict(text.partition("=")[::2] for text in unit_flags)
-    if not units.keys() <= UNITS.keys() or not all(units.values()):
+    units = pairs_of("--unit", unit_flags)
+    if not units.keys() <= UNITS.keys():
         raise InputError(f"Write --unit like current=mA, for one of {', '.join(UNITS)}.")
     if not topics:
         return sources_in_lines(units, SIGNS[sign])

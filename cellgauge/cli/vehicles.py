@@ -10,6 +10,9 @@ from typer import Argument, Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import complain, progress, say, say_sheet
+from cellgauge.cli.flags.run import (
+    AUXILIARIES_HELP,
+)
 from hil.plant import driving_range
 from hil.plant.arrival import Arrival, arrival
 from hil.plant.surge import surge
@@ -31,6 +34,7 @@ _SWEEP_C = [-10.0, 0.0, 10.0, 25.0, 35.0]
 
 
 def range_(
+    *,
     vehicle_name: VehicleName,
     cycles: Annotated[
         list[str] | None,
@@ -47,29 +51,35 @@ def range_(
     once: Annotated[
         bool, Option("--once", help="Drive the route once, and give the SOC on arrival.")
     ] = False,
-    aux_w: options.Auxiliaries = None,
-    slope_deg: Annotated[float, Option(help="Tilt the whole route uphill.")] = 0.0,
-    track_kmh: Annotated[float | None, Option(help="The speed on a GPX track.")] = None,
-    cell_name: Annotated[str | None, Option("--cell", metavar="CELL", help="Not its own.")] = None,
-    layout: Annotated[str | None, Option("--pack", metavar="96s2p", help="Not its own.")] = None,
-    age_months: Annotated[float | None, Option(help="Of the pack.")] = None,
-    age_cycles: Annotated[float | None, Option(help="Full cycles that it has had.")] = None,
+    aux_w: Annotated[float | None, Option(metavar="W", help=AUXILIARIES_HELP)] = None,
+    slope_deg: Annotated[float, Option(metavar="DEG", help="Tilt the whole route uphill.")] = 0.0,
+    track_kmh: Annotated[
+        float | None, Option(metavar="KMH", help="The speed on a GPX track.")
+    ] = None,
+    cell_name: Annotated[
+        str | None, Option("--cell", metavar="CELL", help="In place of the vehicle's own.")
+    ] = None,
+    layout: Annotated[
+        str | None, Option("--pack", metavar="96s2p", help="In place of the vehicle's own.")
+    ] = None,
+    age_months: Annotated[float | None, Option(metavar="N", help="The pack's age.")] = None,
+    age_cycles: Annotated[
+        float | None, Option(metavar="N", help="Full cycles that it has had.")
+    ] = None,
     supercapacitor: Annotated[bool, Option(help="Use the vehicle's, if it has one.")] = True,
     wear_path: Annotated[
         Path | None, Option("--wear", metavar="wear.json", help="State the drive's wear, by this.")
     ] = None,
-    price: options.Price = None,
-    old_price: options.OldPrice = 0.0,
-    old_soh_pct: options.OldHealth = 80.0,
+    economics: Economics,
     folder: Annotated[
         Path | None, Option("-o", "--output", metavar="DIR", help="For a report and a CSV.")
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Simulate how far a vehicle goes on one charge, and where the energy goes."""
-    vehicle, economics = load_vehicle(vehicle_name), Economics(price, old_price, old_soh_pct)
+    vehicle = load_vehicle(vehicle_name)
     model = load_wear_model(wear_path) if wear_path else None
-    if price is not None and model is None:
+    if economics.new_price is not None and model is None:
         raise InputError("--price is for the cost of wear, so it needs --wear.")
     if once and model:
         raise InputError("--wear is for a whole discharge, so it does not go with --once.")
@@ -130,7 +140,7 @@ def _print_json(figures: list[dict[str, object]]) -> None:
 
 def calibrate(
     paths: Annotated[
-        list[Path], Argument(metavar="LOG...", help="One drive on the level, with its speed.")
+        list[Path], Argument(metavar="LOG", help="One drive on the level, with its speed.")
     ],
     vehicle_name: VehicleName,
     reading: Reading = AS_LOGGED,
@@ -148,12 +158,14 @@ def calibrate(
 def transient(
     vehicle_name: VehicleName,
     output: options.OutputFile,
-    from_kmh: float = 0.0,
-    to_kmh: float = 10.0,
-    seconds: float = 1.0,
-    soc_pct: Annotated[float, Option("--soc", metavar="PCT")] = 80.0,
-    temperature_c: Annotated[float, Option("--temperature", metavar="DEGC")] = 25.0,
-    rate_hz: Annotated[float, Option(help="Rows a second.")] = 1000.0,
+    from_kmh: Annotated[float, Option(metavar="KMH", help="The speed at the start.")] = 0.0,
+    to_kmh: Annotated[float, Option(metavar="KMH", help="The speed at the end.")] = 10.0,
+    seconds: Annotated[float, Option(metavar="S", help="The time between the two.")] = 1.0,
+    soc_pct: Annotated[float, Option("--soc", metavar="PCT", help="The pack's SOC.")] = 80.0,
+    temperature_c: Annotated[
+        float, Option("--temperature", metavar="DEGC", help="The pack's temperature.")
+    ] = 25.0,
+    rate_hz: Annotated[float, Option(metavar="HZ", help="Rows a second.")] = 1000.0,
 ) -> None:
     """Simulate a moment of driving in fine detail, and write the pack's log."""
     refuse_to_overwrite([output], [Path(vehicle_name)])

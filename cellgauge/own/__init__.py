@@ -24,10 +24,11 @@ def import_ours(name: str) -> ModuleType:
     return _import(name, fromlist=["__name__"])
 
 
-def make_way(package: str) -> None:
-    """One of our packages calls this once Python has loaded it by its usual name.
+def on_import(package: str) -> None:
+    """`hil` and `firmware` call this once Python has loaded it by its usual name.
 
     Python prefers it to a user's folder with no __init__.py, however early that is on the path.
+    So ours steps aside for such a folder. Otherwise `hil` gets back the modules that it once had.
     """
     if folders := _users_folders(package):
         for name in [name for name in sys.modules if name.partition(".")[0] == package]:
@@ -35,6 +36,8 @@ def make_way(package: str) -> None:
         spec = ModuleSpec(package, None, is_package=True)
         spec.submodule_search_locations = folders
         sys.modules[package] = importlib.util.module_from_spec(spec)
+    elif package == "hil":
+        sys.modules[package].__path__.append(str(_ROOT / "cellgauge" / "former_names"))
     _find_the_taken_names()
 
 

@@ -8,7 +8,7 @@ bms.run()
 import time
 
 from bms_core import SENSOR_FAULT
-from firmware import interrupt_on, load_server, read_config
+from firmware.boot import interrupt_on, load_server, read_config
 from firmware.standalone.backup_timer import BackupTimer
 from firmware.standalone.channel import Saturated
 from firmware.standalone.controller import Controller, output_pins

@@ -54,7 +54,7 @@ TRIES, TRY_US = 20, 500
 def crc8(crc: int) -> int:
     """Of one byte, with the polynomial x^8 + x^2 + x + 1."""
     for _ in range(8):
-        crc = (crc << 1 ^ 0x07 if crc & 0x80 else crc << 1) & 0xFF
+        crc = ((crc << 1) ^ 0x07 if crc & 0x80 else crc << 1) & 0xFF
     return crc
 
 
@@ -71,7 +71,7 @@ class Registers:
         if not self._has_crc:
             return bytes(self._i2c.readfrom_mem(self._address, register, length))
         wire = self._i2c.readfrom_mem(self._address, register, 2 * length)
-        crc = CRC_TABLE[self._header_crc(register) ^ (self._address << 1 | 1)]
+        crc = CRC_TABLE[self._header_crc(register) ^ ((self._address << 1) | 1)]
         for at in range(0, len(wire), 2):
             if CRC_TABLE[crc ^ wire[at]] != wire[at + 1]:
                 raise OSError("wrong CRC: check the wires, and the configuration's crc")
@@ -184,7 +184,7 @@ class Bq769x2:
             self._bleed(self._bled & balancing)
 
     def _bleed(self, cells: int) -> None:
-        mask = sum(1 << number for cell, number in enumerate(self._inputs) if cells >> cell & 1)
+        mask = sum(1 << number for cell, number in enumerate(self._inputs) if (cells >> cell) & 1)
         self._chip.tell(BALANCE_CELLS, struct.pack("<H", mask))
         self._bled = cells
 
@@ -193,10 +193,10 @@ class Bq769x2:
 
         Those are no two neighbours, and only so many cells at once.
         """
-        chosen, spare = 0, self._settings["most_bleeding"]
+        chosen, allowed = 0, self._settings["most_bleeding"]
         for _, cell in sorted(zip(self._cell_v, range(len(self._inputs))), reverse=True):
-            if spare and balancing >> cell & 1 and not chosen & (0b101 << cell) >> 1:
-                chosen, spare = chosen | 1 << cell, spare - 1
+            if allowed and (balancing >> cell) & 1 and not chosen & ((0b101 << cell) >> 1):
+                chosen, allowed = chosen | (1 << cell), allowed - 1
         return chosen
 
     def _wait_until(self, is_configuring: int) -> None:

@@ -3,7 +3,7 @@
 from machine import Pin
 
 from bms_core import Gauge
-from firmware import READINGS
+from firmware.protocol import READINGS
 from firmware.standalone.places import (
     BALANCING,
     CHARGE_LIMIT_MA,

@@ -18,7 +18,7 @@ class Scale:
 
     def __init__(self, per_count: float) -> None:
         self._bits = -10  # of the product's fraction
-        while abs(per_count) < 1 << 18 or self._bits < 0:
+        while abs(per_count) < (1 << 18) or self._bits < 0:
             per_count *= 2
             self._bits += 1
         self._factor = round(per_count)
@@ -38,7 +38,7 @@ class Ina:
     """After each `update`, `channels` hold the mA from IN+ to IN-, and the pack's mV."""
 
     SHUNT_REGISTER, BUS_REGISTER = 0x01, 0x02
-    BYTES, SIGN, SHUNT_SPARE_BITS, BUS_SPARE_BITS = 2, 1 << 15, 0, 0
+    BYTES, SIGN, SHUNT_RESERVED_BITS, BUS_RESERVED_BITS = 2, 1 << 15, 0, 0
     ID_REGISTER, ID = 0, 0  # in its top 12 bits; the INA219 has none
     SHUNT_LSB_V, LARGEST_SHUNT = 0.0, 0
     BUS_LSB_V, RATED_BUS_V = 0.0, 0
@@ -65,7 +65,7 @@ class Ina:
         """Set the chip up unless it is. Returns whether it was, and so has a result."""
         if all(self._read_word(register) == value for register, value in self._setup):
             return True
-        if self.ID and self._read_word(self.ID_REGISTER) >> 4 != self.ID:
+        if self.ID and (self._read_word(self.ID_REGISTER) >> 4) != self.ID:
             raise OSError("another chip answers")
         for register, value in self._setup:
             self._write(register, value)
@@ -80,13 +80,13 @@ class Ina:
         if self._read_word(register) != value:  # a reset clears them all, so one tells
             self.start()
             raise OSError("the chip had lost its settings")
-        value = self._read_result(self.BUS_REGISTER) >> self.BUS_SPARE_BITS
+        value = self._read_result(self.BUS_REGISTER) >> self.BUS_RESERVED_BITS
         voltage = self._voltage
         self._to_mv.put(voltage, value)
         voltage.value += voltage.thousandths >= 500
         voltage.is_saturated = value > self._rated_bus
         value = (self._read_result(self.SHUNT_REGISTER) ^ self.SIGN) - self.SIGN
-        value >>= self.SHUNT_SPARE_BITS
+        value >>= self.SHUNT_RESERVED_BITS
         self._current.is_saturated = abs(value) >= self.LARGEST_SHUNT
         return value
 

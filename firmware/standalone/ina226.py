@@ -18,4 +18,4 @@ class Ina226(Ina):
             for bus, bus_us in enumerate(self.CONVERSIONS_US)
             if shunt - 2 <= bus <= shunt and count * (shunt_us + bus_us) <= period_us
         )
-        return [(0x00, 0x4000 | averages << 9 | bus << 6 | shunt << 3 | 0b111)]
+        return [(0x00, 0x4000 | (averages << 9) | (bus << 6) | (shunt << 3) | 0b111)]

@@ -17,7 +17,7 @@ class Ina228(Ina):
     """Its currents add up to its charge accumulator, which counts however late we read it."""
 
     SHUNT_REGISTER, BUS_REGISTER = 0x04, 0x05
-    BYTES, SIGN, SHUNT_SPARE_BITS, BUS_SPARE_BITS = 3, 1 << 23, 4, 4
+    BYTES, SIGN, SHUNT_RESERVED_BITS, BUS_RESERVED_BITS = 3, 1 << 23, 4, 4
     ID_REGISTER, ID = 0x3F, 0x228
     SHUNT_LSB_V, LARGEST_SHUNT = 312.5e-9, (1 << 19) - 1
     BUS_LSB_V, RATED_BUS_V = 195.3125e-6, 85
@@ -35,7 +35,7 @@ class Ina228(Ina):
 
     def setup_for(self, period_us: int) -> "list[tuple[int, int]]":
         averages = max(code for code, n in enumerate(AVERAGES) if n * BOTH_US <= period_us)
-        converting = 0xB000 | BUS_CODE << 9 | SHUNT_CODE << 6 | averages
+        converting = 0xB000 | (BUS_CODE << 9) | (SHUNT_CODE << 6) | averages
         return [(0x00, self._range), (0x02, CALIBRATION), (0x01, converting)]
 
     def update(self, dt_ms: int) -> None:

@@ -20,7 +20,7 @@ class Interrupt:
         """Take the next byte, which came after that much silence."""
         if not 0 <= silent_ms < FORGOTTEN_AFTER_MS:
             self.forget()
-        self._last_three = (self._last_three & 0xFFFF) << 8 | byte
+        self._last_three = ((self._last_three & 0xFFFF) << 8) | byte
         if byte == CTRL_C:
             self._presses += 1
         elif byte != RETURN and not CTRL_A <= byte < CTRL_C:

@@ -35,7 +35,7 @@ class Mcp2515:
 
     def send(self, identifier: int, data: bytes) -> None:
         """One frame with an 11-bit identifier. It waits 2.5 ms at most."""
-        header = bytes((identifier >> 3, identifier << 5 & 0xE0, 0, 0, len(data)))
+        header = bytes((identifier >> 3, (identifier << 5) & 0xE0, 0, 0, len(data)))
         self._write(TXB0SIDH, header + data)
         self._exchange(bytes((REQUEST_TO_SEND,)))
         for _ in range(TRIES):

@@ -6,19 +6,10 @@ import time
 from array import array
 
 from bms_core import OUTPUTS
-from firmware import (
-    RIDES,
-    TELEMETRY,
-    TICKS_MASK,
-    WATCH,
-    Codec,
-    Line,
-    Server,
-    platform,
-    put_ints,
-    read_tables,
-    repl_line,
-)
+from firmware.boot import platform, read_tables
+from firmware.line import Line, repl_line
+from firmware.protocol import RIDES, TELEMETRY, TICKS_MASK, WATCH, Codec, put_ints
+from firmware.server import Server
 from firmware.standalone.interrupt import Interrupt
 from firmware.standalone.troubles import Troubles
 

@@ -1,7 +1,7 @@
 """What a board that stands alone tells the user's code after each sample."""
 
 from bms_core import Gauge
-from firmware import READINGS
+from firmware.protocol import READINGS
 from firmware.standalone.places import (
     COLDEST_DC,
     CURRENT_MA,

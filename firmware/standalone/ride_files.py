@@ -24,7 +24,7 @@ class RideFiles:
 
     def append(self, chunk: bytes) -> None:
         if self._size + len(chunk) > FILE_BYTES:
-            self._make_room()
+            self._free_space()
             self.newest, self._size = self.newest + 1, 0
         self._size += len(chunk)
         with open(_path(self.newest), "ab") as file:
@@ -44,7 +44,7 @@ class RideFiles:
         stems = [name[:-4] for name in os.listdir(FOLDER) if name.endswith(".bin")]
         return sorted(int(stem) for stem in stems if len(stem) == 8 and stem.isdigit())
 
-    def _make_room(self) -> None:
+    def _free_space(self) -> None:
         numbers = self._numbers()
         # The newest stays even on a full disk, since the next ride's number follows from it.
         while len(numbers) >= self._most_files or (len(numbers) > 1 and _is_disk_full()):

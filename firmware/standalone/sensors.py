@@ -3,7 +3,7 @@
 from array import array
 
 from bms_core import MOST_CELLS, OVER_CHARGE_CURRENT, OVER_DISCHARGE_CURRENT, OVER_VOLTAGE
-from firmware import READINGS
+from firmware.protocol import READINGS
 from firmware.standalone.attempt import make_attempt
 from firmware.standalone.channel import Saturated
 from firmware.standalone.places import (

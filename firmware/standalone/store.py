@@ -61,7 +61,7 @@ class Store:
             magic, version, in_hand, tag, generation = struct.unpack_from(HEADER, record)
             problem = FOREIGN
             is_readable = magic == STATE_MAGIC and 1 <= version <= STATE_VERSION
-            if is_readable and tag >> TAG_SHIFT in (gauge.cell_tag, gauge.v1_tag):
+            if is_readable and (tag >> TAG_SHIFT) in (gauge.cell_tag, gauge.v1_tag):
                 try:
                     if generation > self._generation:
                         end = len(record) - 2 - (CLOCK_BYTES if version >= 3 else 0)

@@ -4,7 +4,7 @@ import os
 
 import machine
 
-from firmware import read_config
+from firmware.boot import read_config
 from firmware.standalone.backup_timer import BackupTimer
 from firmware.standalone.bms import Bms
 from firmware.standalone.channel import Channel

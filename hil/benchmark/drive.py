@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from hil.plant import Conditions, drive
-from hil.samples import samples_of
-from hil.stepping import Rows
+from hil.replay.samples import samples_of
+from hil.replay.stepping import Rows
 from hil.vehicle import load_vehicle
 from lookup_tables.cell import Cell
 

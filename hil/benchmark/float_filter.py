@@ -22,5 +22,5 @@ class FloatFilter:
         slope = (at.open_circuit(soc + 0.04) - at.open_circuit(soc - 0.04)) / 0.08
         drop = at.instant_drop(rate) + at.lasting_drop(at.r_middle + at.r_slow, rate)
         belief.disturb(7, 0.999, 1e-4)
-        sensitivity = {0: slope, 3: at.ocv_doubt, 4: 0.02, 5: at.ocv_doubt, 6: -drop, 7: -1.0}
+        sensitivity = {0: slope, 3: at.ocv_sigma, 4: 0.02, 5: at.ocv_sigma, 6: -drop, 7: -1.0}
         belief.correct(sensitivity, voltage_mv / 1000 + drop - at.ocv, 0.2, range(1, 4))

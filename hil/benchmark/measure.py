@@ -141,7 +141,7 @@ def _check_tables(repl: Repl, image: bytes) -> None:
     if not repl.exists("tables.bin") or repl.read("tables.bin") != image:
         raise InputError(
             f"{repl.port}: the board does not hold these tables ({table_hash(image)}). "
-            "Run `bms flash` with the same cell, and no pack."
+            "Run `bms flash` with the same cell, no pack, and --project none."
         )
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 INA228_ID = b"\x22\x81"
-ROOM_COUNTS = 32_768  # of a thermistor that equals its resistor
+MID_SCALE_COUNTS = 32_768  # of a thermistor that equals its resistor
 registers: "dict[int, Any]" = {number: io.BytesIO(bytes(5)) for number in (0, 1, 2, 4, 5, 10)}
 registers[0x3F] = io.BytesIO(INA228_ID)
 handlers: "dict[str, Any]" = {}
@@ -36,7 +36,7 @@ class Pin:
 
 class ADC(Pin):
     def read_u16(self) -> int:
-        return ROOM_COUNTS
+        return MID_SCALE_COUNTS
 
 
 class I2C(Pin):

@@ -1,27 +1,17 @@
 """The gauge as a C library, for firmware that has no MicroPython. See docs/c.md."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
-from bms_core.tables import unpack_image
+from bms_core.model.tables import unpack_image
 from firmware.version import VERSION
-from hil.cache import remembered
-from hil.lowering.c import c_functions, c_records
+from hil.lowering.c.sources import MADE_BY, header_for, part, private_header, source_calling
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath, write_atomically
 
 __all__ = ["export_c_library"]
 
 _FOLDER = Path(__file__).parent
-_MADE_BY = "Made by `bms export --format c`."
-_TITLE = f"""\
-// cellgauge {VERSION}, under the MIT licence. {_MADE_BY}
-//
-// Most of this is the Python package bms_core, translated statement by statement. To change it,
-// change that. Each value stays within 30 bits, so no signed integer overflows.
-
-"""
 USUAL_NAME = "cellgauge_pack"
 _NAMED_HEADER = """\
 // {made_by}
@@ -37,8 +27,7 @@ _FOR_THE_GAUGE = (
     *("begin", "take_a_sample", "answer", "set_soc", "forget", "total_kwh"),
     *("RANGE_AT_SPEED", "OUTPUT_COUNT", "CURVE_WORDS", "MAPS", "CHARGED", "DISCHARGED"),
 )
-_FOR_THE_MEMORY = ("remember", "is_sound", "resume_from", "ROOM_TO_CHECK")
-_KNOTS = re.compile(r"(?<=#define CELLGAUGE_MOST_SOC_KNOTS )\d+")
+_FOR_THE_MEMORY = ("remember", "is_sound", "resume_from", "CHECK_BUFFER_INTS")
 _WORDS_PER_LINE = 12
 
 
@@ -53,7 +42,7 @@ def export_c_library(image: bytes, folder: StrPath, name: str = USUAL_NAME) -> N
 def write_export(folder: Path, files: dict[str, str], library_path: str) -> None:
     """The library's own file shows whether what is there already is an export of ours."""
     source = folder / library_path
-    is_ours = source.is_file() and _MADE_BY.encode() in source.read_bytes()
+    is_ours = source.is_file() and MADE_BY.encode() in source.read_bytes()
     for path in files:
         if not is_ours and (folder / path).exists():
             raise InputError(
@@ -68,8 +57,8 @@ def library_files(image: bytes, name: str = USUAL_NAME) -> dict[str, str]:
     if name != USUAL_NAME and not re.fullmatch(r"(?!cellgauge)[a-z]\w*_pack", name, re.ASCII):
         raise InputError(f"The name is {name!r}, where one like front_pack belongs.")
     files = {
-        "cellgauge.c": source_calling("gauge", _FOR_THE_GAUGE, _part("gauge_calls.c")),
-        "cellgauge_memory.c": source_calling("memory", _FOR_THE_MEMORY, _part("memory_calls.c")),
+        "cellgauge.c": source_calling("gauge", _FOR_THE_GAUGE, part("gauge_calls.c")),
+        "cellgauge_memory.c": source_calling("memory", _FOR_THE_MEMORY, part("memory_calls.c")),
         "cellgauge_private.h": private_header(),
         "cellgauge_tables.c": _tables_source(image, name),
     }
@@ -81,30 +70,9 @@ def library_files(image: bytes, name: str = USUAL_NAME) -> dict[str, str]:
             for path, text in files.items()
             if path.startswith("examples/")
         }
-        files[f"{name}.h"] = _NAMED_HEADER.format(made_by=_MADE_BY, name=name)
+        files[f"{name}.h"] = _NAMED_HEADER.format(made_by=MADE_BY, name=name)
     files["library.properties"] = files["library.properties"].replace("VERSION", VERSION)
     return files | {"cellgauge.h": header_for(unpack_image(image)[0].soc_knots)}
-
-
-def header_for(soc_knots: int) -> str:
-    header = (_FOLDER / "files" / "cellgauge.h").read_text("utf-8")
-    return _KNOTS.sub(lambda usual: str(max(int(usual[0]), soc_knots)), header)
-
-
-def private_header() -> str:
-    macros = {"MOST_SOC_KNOTS": "CELLGAUGE_MOST_SOC_KNOTS"}
-    records = remembered("c-records", lambda: c_records("bms_core", macros).encode()).decode()
-    return _TITLE + _part("private_start.h") + records + _part("private_end.h")
-
-
-def source_calling(name: str, names: Iterable[str], calls: str) -> str:
-    """A file with these of the core's functions and constants, and then the C that calls them."""
-    core = remembered(f"c-{name}", lambda: c_functions("bms_core", names).encode()).decode()
-    return _TITLE + '#include "cellgauge_private.h"\n' + core + calls
-
-
-def _part(name: str) -> str:
-    return (_FOLDER / "parts" / name).read_text("utf-8")
 
 
 def _tables_source(image: bytes, name: str) -> str:
@@ -118,7 +86,7 @@ def _tables_source(image: bytes, name: str) -> str:
     )
     return (
         f"// The tables {table_hash.hex()}, for {settings.capacity_mah} mAh and "
-        f'{settings.series} in series. {_MADE_BY}\n#include "cellgauge.h"\n\n'
+        f'{settings.series} in series. {MADE_BY}\n#include "cellgauge.h"\n\n'
         f"static const uint16_t words[] = {{\n{word_lines}}};\n\n"
         f"const cellgauge_tables {name} = {{\n"
         f"    {{\n{setting_lines}    }},\n    words,\n}};\n"

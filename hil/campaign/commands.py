@@ -7,7 +7,7 @@ import numpy as np
 from bms_core import OUTPUTS, SENSOR_FAULT
 from firmware.estimator.adapter import FLAGS, NOT_GIVEN
 from firmware.standalone.switches import STOPS_CHARGE, STOPS_DISCHARGE, Switches
-from hil.foreign import without_switches
+from hil.bench.foreign import without_switches
 from hil.plant.trial import Command
 from hil.replay import Rows
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lookup_tables.fields import Fields
+from lookup_tables.files.fields import Fields
 
 _RANGE_KEYS = {"from", "to"}
 _CHOICE_KEY = "one_of"

@@ -14,8 +14,8 @@ from hil.campaign.case import Case, OverallLimits
 from hil.campaign.draws import drawn, has_draws
 from hil.campaign.matrix import MOST_CASES, matrix_cases
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath, shipped_or_given
+from lookup_tables.files.fields import Fields, read_toml
 
 VERSION = 1
 _SHIPPED_FOLDER = Path(__file__).parent

@@ -66,10 +66,10 @@ def _spread(scored: list[Result]) -> Section:
         charts.append(chart("Cases, %", "Display's error, points", shown))
     true_pct, learned_pct = column("true_capacity_pct"), column("capacity_pct")
     if len(true_pct) == len(learned_pct) > 0:
-        ends = [min(true_pct), max(true_pct)]
+        extremes = [min(true_pct), max(true_pct)]
         dots = [
             line("cases", true_pct, learned_pct, BLUE, "markers"),
-            line("right", ends, ends, INK),
+            line("right", extremes, extremes, INK),
         ]
         charts.append(chart("True capacity at the end, %", "Learned capacity, %", dots))
     middle, high = np.percentile(column("rmse"), [50, 95])

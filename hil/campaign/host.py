@@ -5,8 +5,8 @@ from array import array
 
 from firmware.version import VERSION
 from hil.link import Identity
+from hil.link.timing import Timing
 from hil.replay import Replayer, Rows
-from hil.run import Timing
 from hil.trace import Trace
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Log

@@ -30,8 +30,9 @@ from lookup_tables.cell import Cell, Limits
 from lookup_tables.cell_file import load_cell
 from lookup_tables.chemistries import CHEMISTRIES, KINDS, typical_cell
 from lookup_tables.data import expanded
-from lookup_tables.fields import Fields
+from lookup_tables.files.fields import Fields
 from lookup_tables.logs import Log, read_log
+from lookup_tables.logs.reading import reading_in
 from lookup_tables.pack import Pack
 from lookup_tables.scaling import like, with_settings
 
@@ -209,7 +210,7 @@ def _logs(table: Fields, folder: Path) -> dict[str, Log]:
         if not names:
             raise table.error("logs", f"has {pattern!r}, which matches nothing in {folder}.")
         for name in sorted(names):
-            log = read_log(folder / name, table.reading())
+            log = read_log(folder / name, reading_in(table))
             logs[name if log.name in logs else log.name] = log
     return logs
 

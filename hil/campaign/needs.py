@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.bench.foreign import missing_outputs, without_switches
+from hil.bench.runner import FirmwareFaultError, Runner
 from hil.campaign.case import Case, PassLimits, Simulation
 from hil.campaign.host import HostRunner
 from hil.faults.kinds import LINE_KINDS
-from hil.foreign import missing_outputs, without_switches
 from hil.plant.trial import Trial
-from hil.run import FirmwareFaultError, Runner
-from hil.samples import samples_of
-from hil.stepping import LATER
-from hil.trace import SWITCHES, Trace
+from hil.replay.samples import samples_of
+from hil.trace import LATER, SWITCHES, Trace
+from lookup_tables.chemistries.spread import KNOTS_PCT, discharge_curve_v
 from lookup_tables.logs import Log
-from lookup_tables.spread import KNOTS_PCT, discharge_curve_v
 
 _FOR_A_LIMIT = {
     "within_3_sigma_pct": "soc_sigma_mpct",

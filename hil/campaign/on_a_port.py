@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Generator
 from contextlib import suppress
 
-from firmware.loop import TABLES_FILE
+from firmware.boot import TABLES_FILE
 from firmware.protocol import START
+from hil.bench.foreign import asks_for_the_pack, is_our_firmware
 from hil.campaign.case import Case, Result
 from hil.campaign.judge import Setup, run_case
 from hil.flash import Repl
 from hil.flash.repl import SilentBoardError
-from hil.foreign import asks_for_the_pack, is_our_firmware
 from hil.link import Identity, Link, LinkError
 from lookup_tables.errors import InputError
 from lookup_tables.tables import make_image, table_hash

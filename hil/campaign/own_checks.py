@@ -4,8 +4,8 @@ import ast
 from pathlib import Path
 
 from hil.campaign.case import Check
-from lookup_tables.fields import Fields
 from lookup_tables.files import decode, read_bytes
+from lookup_tables.files.fields import Fields
 
 
 def checks_of(table: Fields, folder: Path) -> tuple[Check, ...]:

@@ -11,20 +11,19 @@ import numpy as np
 from bms_core import OUTPUTS
 from firmware.protocol import READINGS
 from hil.bench import Bench
+from hil.bench.foreign import with_zeros_for_missing, without_switches
 from hil.campaign.case import Case
 from hil.campaign.host import HostBench, HostRunner
 from hil.campaign.played import Played
 from hil.campaign.sources import everyday_faults, stretches
 from hil.faults import Fault, FaultyLine, FaultySensors
-from hil.foreign import with_zeros_for_missing, without_switches
 from hil.outcome import Outcome, Truth
 from hil.plant.life import Life
 from hil.reference import count_charge
 from hil.replay import Rows
-from hil.samples import Samples, samples_of
-from hil.score_display import DisplayTruth
-from hil.stepping import LATER
-from hil.trace import SWITCHES
+from hil.replay.samples import Samples, samples_of
+from hil.score.display import DisplayTruth
+from hil.trace import LATER, SWITCHES
 from lookup_tables.logs import Floats, Log
 from lookup_tables.logs.log import SIGNALS
 

@@ -20,7 +20,7 @@ from hil.plant.series import SeriesCells
 from hil.plant.trial import Command, Moment, Trial, TrialPack
 from hil.reference import count_charge
 from hil.replay import Rows
-from hil.stepping import LATER
+from hil.trace import LATER
 from lookup_tables.logs import Floats, Log
 
 _START_SOC_PCT = 60.0

@@ -8,7 +8,7 @@ from typing import Any
 from hil.campaign.case import Case
 from hil.faults import Fault, parse_fault
 from hil.faults.kinds import AMOUNT_KEYS
-from lookup_tables.fields import Fields
+from lookup_tables.files.fields import Fields
 
 _MOST_POINTS = 10_000
 

@@ -7,7 +7,7 @@ from hil.campaign.case import Case
 from hil.faults.kinds import TRIAL_KINDS
 from hil.plant.trial import Margins, Trial
 from lookup_tables.cell import Cell
-from lookup_tables.fields import Fields
+from lookup_tables.files.fields import Fields
 
 _MOST_SAMPLES = 2_000_000
 _ALSO_IN_A_TRIAL = (

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from lookup_tables.errors import InputError
-from lookup_tables.fields import read_toml
 from lookup_tables.files import shipped_or_given
+from lookup_tables.files.fields import read_toml
 
 VERSION = 1
 PROFILE_FOLDER = Path(__file__).with_name("profiles")

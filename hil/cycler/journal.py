@@ -16,8 +16,8 @@ from hil.cycler.safety import Sample
 from hil.cycler.scheme import Scheme
 from hil.cycler.station import Bench
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields, read_json
 from lookup_tables.files import write_atomically
+from lookup_tables.files.fields import Fields, read_json
 
 VERSION = 1
 MANIFEST, EVENTS = "test.json", "events.txt"

@@ -24,7 +24,7 @@ _TAPER_SMOOTHING = 0.3
 _OVERRUN_SHARE = 1.5  # of the capacity, which no step should move
 _LONGEST_HOLD_S = 12 * 3600
 _HELD_V = 0.1  # a source may be this far off
-_DROP_DOUBT = 1.3
+_DROP_SAFETY_FACTOR = 1.3
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class _Run:
         if asked_a * self._sample.current_a < 0 and self._power.is_driving:
             self._pause(step, BETWEEN_STEPS)  # one output must be off before the other comes on
         start = self._sample
-        drop_v = _DROP_DOUBT * self._r_ohm * max(asked_a - start.current_a, 0)
+        drop_v = _DROP_SAFETY_FACTOR * self._r_ohm * max(asked_a - start.current_a, 0)
         if asked_a > 0 and min(start.cell_v) - drop_v <= step.until_v:
             self._pause(step, place.step + 1)
             self._journal.note(f"Left out, since it would pass its voltage at once: {step}.")

@@ -11,11 +11,11 @@ import numpy as np
 from hil.cycler.station import Station
 from hil.cycler.steps import Kind, Step
 from lookup_tables.errors import InputError, warn
-from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath, shipped_or_given
+from lookup_tables.files.fields import Fields, read_toml
 from lookup_tables.logs import Reading, read_log
 from lookup_tables.logs.log import each_second
-from lookup_tables.logs.read import read_columns, warn_of_repairs
+from lookup_tables.logs.signals import read_columns, warn_of_repairs
 
 VERSION = 1
 SHIPPED_FOLDER = Path(__file__).with_name("schemes")

@@ -9,7 +9,6 @@ from typing import Protocol
 
 import filelock
 
-from hil.cache import cached_path
 from hil.cycler.instruments import (
     COMMANDS,
     Instrument,
@@ -18,10 +17,11 @@ from hil.cycler.instruments import (
     generic_profile_name,
     load_profile,
 )
+from hil.lowering.cache import cached_path
 from lookup_tables.cell import Limits
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
+from lookup_tables.files.fields import Fields, read_toml
 
 VERSION = 1
 MOST_CELLS = 6

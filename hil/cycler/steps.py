@@ -41,10 +41,10 @@ class Step:
             Kind.REST: "rest",
             Kind.TEMPERATURE: f"go to {self.level:g} °C, and soak",
         }[self.kind]
-        ends = [f"{self.until_ah:.4g} Ah"] * (self.until_ah < math.inf)
-        ends += [duration_text(self.for_s)] if self.for_s < math.inf else []
+        conditions = [f"{self.until_ah:.4g} Ah"] * (self.until_ah < math.inf)
+        conditions += [duration_text(self.for_s)] if self.for_s < math.inf else []
         is_loaded = self.kind not in (Kind.REST, Kind.TEMPERATURE)
-        return head + "".join(f"{', or' * is_loaded} for {end}" for end in ends)
+        return head + "".join(f"{', or' * is_loaded} for {end}" for end in conditions)
 
     def current_a(self, battery_v: float) -> float:
         if self.kind == Kind.TEMPERATURE:
@@ -68,13 +68,13 @@ def expected_s(steps: list[Step], ratings: Ratings) -> list[float]:
         if index < skip_to or not current_a:
             lengths_s.append(0.0 if index < skip_to else step.for_s)
             continue
-        room_ah = held_ah if current_a > 0 else capacity_ah - held_ah
-        moved_ah = min(room_ah, step.until_ah, abs(current_a) * step.for_s / 3600)
+        available_ah = held_ah if current_a > 0 else capacity_ah - held_ah
+        moved_ah = min(available_ah, step.until_ah, abs(current_a) * step.for_s / 3600)
         held_ah -= math.copysign(moved_ah, current_a)
         length_s = 3600 * moved_ah / abs(current_a)
-        if moved_ah == room_ah and step.kind == Kind.CCCV and length_s:
+        if moved_ah == available_ah and step.kind == Kind.CCCV and length_s:
             length_s += _TAPER_TAU_S * max(math.log(-current_a / step.until_a) - 1, 0)
-        elif moved_ah == room_ah:
+        elif moved_ah == available_ah:
             skip_to = step.leave_to or 0
         lengths_s.append(min(length_s, step.for_s))
     return lengths_s

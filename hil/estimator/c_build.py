@@ -10,11 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from hil.c_library import library_files
-from hil.cache import cached_path
 from hil.estimator.cmake_build import built_by_cmake
 from hil.estimator.project import Project, project_in, uses_cmake
 from hil.estimator.source import CPP_SUFFIXES, Estimator
 from hil.estimator.toolchain import SERVER, Toolchain, run_tool, toolchain_for
+from hil.lowering.cache import cached_path
 from hil.targets import Target
 from hil.targets.emulator import chip_of
 from lookup_tables.files import write_atomically

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from hil.cache import cached_path
 from hil.estimator.source import Estimator
 from hil.estimator.toolchain import SERVER, Toolchain, run_tool
+from hil.lowering.cache import cached_path
 from lookup_tables.files import write_atomically
 
 

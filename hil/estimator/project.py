@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hil.estimator.source import C_SUFFIXES
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields, read_toml
+from lookup_tables.files.fields import Fields, read_toml
 
 PROJECT_FILE = "estimator.toml"
 _HEADER_SUFFIXES = (".h", ".hpp", ".hh", ".hxx")

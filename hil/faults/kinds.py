@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from lookup_tables.fields import Fields
+from lookup_tables.files.fields import Fields
 
 _LONG_S = 1e9
 # Each key's lowest and highest value, and its default if it has one.

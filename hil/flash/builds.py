@@ -14,10 +14,10 @@ import mpy_cross
 
 import firmware
 from firmware.estimator import ESTIMATOR_MODULE, NAME_FILE
-from hil.cache import remembered
 from hil.flash.config import Config
+from hil.lowering.cache import remembered
+from hil.lowering.native import PACKAGES, StaleModuleError, module_for, shipped_module
 from hil.lowering.standalone import trimmed_sources
-from hil.native import PACKAGES, StaleModuleError, module_for, shipped_module
 from lookup_tables.errors import InputError
 
 _ROOT = Path(firmware.__file__).parent.parent
@@ -64,12 +64,12 @@ class Board:
         if name not in _ARCHITECTURES[1:]:
             known = ", ".join(map(str, _ARCHITECTURES[1:]))
             raise InputError(f"The architecture is {name!r}. Use one of {known}.")
-        return cls(_ARCHITECTURES.index(name) << 10 | _NATIVE_SUBVERSION << 8 | _MPY_VERSION)
+        return cls((_ARCHITECTURES.index(name) << 10) | (_NATIVE_SUBVERSION << 8) | _MPY_VERSION)
 
     @property
     def architecture(self) -> str | None:
         number = (self.mpy >> 10) & 15
-        is_ours = self.mpy & 0x3FF == _NATIVE_SUBVERSION << 8 | _MPY_VERSION
+        is_ours = self.mpy & 0x3FF == (_NATIVE_SUBVERSION << 8) | _MPY_VERSION
         return _ARCHITECTURES[number] if is_ours and number < len(_ARCHITECTURES) else None
 
     @property
@@ -141,13 +141,14 @@ def _trimmed_standalone(used: tuple[str, ...], unused: frozenset[str]) -> dict[s
 @cache
 def _plain(engine: Engine, *folders: str) -> dict[str, bytes]:
     sources = {
-        f"{folder}/{path.stem}": path.read_text(encoding="utf-8")
+        path.relative_to(_ROOT).with_suffix("").as_posix(): path.read_text(encoding="utf-8")
         for folder in folders
-        for path in sorted((_ROOT / folder).glob("*.py"))
+        # The folders in `firmware` are flashed only when they are used.
+        for path in sorted((_ROOT / folder).glob("*.py" if folder == "firmware" else "**/*.py"))
     }
     if engine == Engine.SOURCE:
         return {f"{name}.py": source.encode() for name, source in sources.items()}
-    sources.pop("bms_core/wide", None)  # only CPython imports it
+    sources.pop("bms_core/arithmetic/wide", None)  # only CPython imports it
     return {f"{name}.mpy": compile_mpy(source, name) for name, source in sources.items()}
 
 

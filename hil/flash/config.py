@@ -7,8 +7,8 @@ from typing import Any
 
 from bms_core import MOST_CELLS
 from lookup_tables.errors import InputError, warn
-from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
+from lookup_tables.files.fields import Fields, read_toml
 
 VERSION = 1
 CONFIG_FILE = "bms_config.py"

@@ -9,10 +9,10 @@ import struct
 import numpy as np
 
 from bms_core import crc16
-from bms_core.fixed import ONE
-from bms_core.memory_layout import AT_FADE, AT_TRUSTED
-from bms_core.model import Circuit, look_up, set_temperature
-from bms_core.tables import unpack_image
+from bms_core.arithmetic.fixed import ONE
+from bms_core.memory.layout import AT_FADE, AT_TRUSTED
+from bms_core.model.circuit import Circuit, look_up, set_temperature
+from bms_core.model.tables import unpack_image
 from firmware.standalone.store import HEADER, HEADER_BYTES, STATE_FILES, TAG_SHIFT
 from hil.flash.repl import Repl
 from lookup_tables.errors import warn
@@ -42,7 +42,7 @@ def retagged_states(repl: Repl, old_image: bytes, new_image: bytes) -> dict[str,
         if len(record) < HEADER_BYTES + 2 or crc16(record, len(record)):
             continue
         magic, version, in_hand, tag, generation = struct.unpack_from(HEADER, record)
-        if tag >> TAG_SHIFT in (old.cell_tag, old.v1_tag):
+        if (tag >> TAG_SHIFT) in (old.cell_tag, old.v1_tag):
             tag = new.cell_tag << TAG_SHIFT
             struct.pack_into(HEADER, record, 0, magic, version, in_hand, tag, generation)
             # The true capacity stays, whatever the tables now say.

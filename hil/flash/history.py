@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from hil.cache import cached_path
+from hil.lowering.cache import cached_path
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from firmware.boot import TABLES_FILE
 from firmware.estimator import ESTIMATOR_MODULE
 from firmware.estimator.adapter import ASKS_FOR_THE_PACK
-from firmware.loop import TABLES_FILE
 from hil.estimator import Estimator
 from hil.flash.abilities import check_abilities
 from hil.flash.builds import Board, Engine, build, estimator_files

@@ -16,7 +16,7 @@ from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
 from hil.link import DEFAULT_TIMEOUT_S
-from hil.serial_port import open_port
+from hil.link.serial_port import open_port
 from lookup_tables.errors import InputError
 
 _POLL_S = 0.1

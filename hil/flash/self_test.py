@@ -3,8 +3,8 @@
 import struct
 from functools import cache
 
-from bms_core.fixed import ONE
-from bms_core.tables import unpack_image
+from bms_core.arithmetic.fixed import ONE
+from bms_core.model.tables import unpack_image
 from firmware import Codec, Server
 from firmware.protocol import LONGEST_REPLY, LONGEST_REQUEST, SAMPLES, START
 from hil.flash.repl import BoardError, Repl

@@ -2,10 +2,10 @@
 
 import math
 
-from bms_core.fixed import ONE
-from bms_core.model import Circuit, look_up, set_temperature
-from bms_core.protection import VOLTAGE_TOLERANCE, charge_limit, discharge_limit
-from bms_core.tables import Settings, unpack_image
+from bms_core.arithmetic.fixed import ONE
+from bms_core.model.circuit import Circuit, look_up, set_temperature
+from bms_core.model.tables import Settings, unpack_image
+from bms_core.protection.flags import VOLTAGE_TOLERANCE, charge_limit, discharge_limit
 from hil.flash.config import INA_RANGES_V, Config, read_config
 from lookup_tables.errors import InputError, warn
 from lookup_tables.files import StrPath

@@ -1,7 +1,7 @@
 """Other forms of the device source, made from its syntax tree.
 
 There is one readable source. Its hot functions become C, for the exported library, for the native
-modules of hil.native, and for this process. The rest stays Python, with its records as arrays.
+modules, and for this process. The rest stays Python, with its records as arrays.
 """
 
 from hil.lowering.bundle import bundle, source_of

@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 import bms_core
-from bms_core import wide
-from bms_core.energy import MOST_SOC_KNOTS
-from hil.cache import cached_path, remembered
+from bms_core.arithmetic import wide
+from bms_core.outputs.energy import MOST_SOC_KNOTS
 from hil.lowering.bundle import source_of
+from hil.lowering.c.sources import header_for, private_header, source_calling
+from hil.lowering.cache import cached_path, remembered
 from hil.lowering.plain import plain_part
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
@@ -74,12 +75,6 @@ def compiled_core() -> ModuleType:
 
 
 def _built_library() -> Path:
-    from hil.c_library import (
-        header_for,
-        private_header,
-        source_calling,
-    )  # which imports this package
-
     calls = Path(__file__).with_name("host.c").read_text("utf-8")
     files = {
         "cellgauge.h": header_for(MOST_SOC_KNOTS),

@@ -76,7 +76,10 @@ class _Imports(ast.NodeTransformer):
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.stmt | None:
         if not (sibling := _sibling_in(node)):
-            return node
+            # On a board, the modules at the top of `firmware` are compiled into one file.
+            is_compiled_in = (node.module or "").rpartition(".")[0] == "firmware"
+            is_compiled_in &= node.module != _PACKAGE
+            return ast.ImportFrom("firmware", node.names, 0) if is_compiled_in else node
         if sibling in self._here:
             return None
         return ast.ImportFrom(_MAIN if sibling in self._in_main else sibling, node.names, 1)
@@ -104,7 +107,7 @@ def _assigned_in(tree: ast.AST) -> set[str]:
 def _values_in(module: str) -> dict[str, object]:
     """What the module's constants are, as far as they follow from other constants."""
     if not module.startswith(_PACKAGE + "."):
-        return vars(module_named(module)) if module in ("bms_core", "firmware") else {}
+        return vars(module_named(module)) if module in ("bms_core", "firmware.protocol") else {}
     values: dict[str, object] = {}
     for node in _statements_of(module.removeprefix(_PACKAGE + ".")):
         if isinstance(node, ast.ImportFrom):

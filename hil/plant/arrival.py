@@ -8,13 +8,13 @@ from hil.plant.battery import Battery
 from hil.plant.driving_range import checked_demand, checked_start_pct
 from hil.plant.journey import Journey, travel
 from hil.vehicle import Route, Vehicle
-from lookup_tables.cell import doubt_of
+from lookup_tables.cell import uncertainty_of
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats
 from lookup_tables.model import worn
 
 HARD_DAY_DRAW = 0.15  # more energy, for wind, weight and traffic: our assumption
-HARD_DAY_SIGMAS = 2.0  # of the cell's doubt in its capacity
+HARD_DAY_SIGMAS = 2.0  # of the cell's capacity
 
 
 @dataclass(frozen=True)
@@ -86,13 +86,13 @@ def arrival(
     ambient_c: float = 25.0,
     aux_w: float | None = None,
 ) -> Arrival:
-    """A hard day draws more and regenerates less, from a pack at the low end of its doubt."""
+    """A hard day draws more and regenerates less, from a pack at the low end of its uncertainty."""
     store, demand = vehicle.store, checked_demand(vehicle, route, ambient_c, aux_w)
     start_pct, seconds = checked_start_pct(store, soc_pct, ambient_c), len(demand.bus_w)
     battery = Battery(store, start_pct, ambient_c)
     expected = travel(vehicle, demand, battery, store.min_soc_pct, seconds)
 
-    least_share = max(1 - HARD_DAY_SIGMAS * doubt_of(store.cell).capacity_pct / 100, 0.5)
+    least_share = max(1 - HARD_DAY_SIGMAS * uncertainty_of(store.cell).capacity_pct / 100, 0.5)
     battery = Battery(replace(store, cell=worn(store.cell, least_share, 1)), start_pct, ambient_c)
     harder = replace(demand, bus_w=demand.bus_w + HARD_DAY_DRAW * np.abs(demand.bus_w))
     try:

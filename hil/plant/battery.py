@@ -10,7 +10,7 @@ from hil.plant.ageing import aged
 from hil.plant.cell import PlantCell, Warmth
 from hil.vehicle.parts import Store
 from lookup_tables.logs import Floats
-from lookup_tables.marks import first_true
+from lookup_tables.logs.arrays import first_true
 from lookup_tables.model import Position, worn
 
 _MOST_ROUNDS = 25
@@ -50,14 +50,14 @@ class Battery:
         draws = draws.clip(-3, 3) / 100
         capacity = (1 + store.capacity_spread_pct * draws[0]).mean(axis=1)
         resistance = 1 / (1 / (1 + store.resistance_spread_pct * draws[1])).mean(axis=1)
-        lead_pct = 100 * store.soc_spread_pct * draws[2, :, 0]
-        start_pct = (soc_pct + lead_pct - lead_pct.max()).clip(min=0)  # the fullest ends a charge
+        delta_pct = 100 * store.soc_spread_pct * draws[2, :, 0]
+        start_pct = (soc_pct + delta_pct - delta_pct.max()).clip(min=0)  # the fullest ends a charge
         places = [[it] for it in range(series)]
-        if not np.ptp(capacity) + np.ptp(resistance) + np.ptp(lead_pct):
+        if not np.ptp(capacity) + np.ptp(resistance) + np.ptp(delta_pct):
             places = [list(range(series))]
         elif series > MOST_CELLS:
-            ends = {int(np.argmin(capacity * start_pct)), int(np.argmax(start_pct))}
-            places = [sorted(set(range(series)) - ends), *([end] for end in sorted(ends))]
+            extremes = {int(np.argmin(capacity * start_pct)), int(np.argmax(start_pct))}
+            places = [sorted(set(range(series)) - extremes), *([end] for end in sorted(extremes))]
         self._counts = np.array([len(place) for place in places])
         warmth = None
         if store.heat_capacity_j_per_k and store.cooling_w_per_k:

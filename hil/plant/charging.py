@@ -7,7 +7,7 @@ import numpy as np
 from hil.plant.battery import Battery, Flow
 from hil.vehicle.parts import Charger
 from lookup_tables.errors import InputError
-from lookup_tables.marks import first_true
+from lookup_tables.logs.arrays import first_true
 
 END_SHARE = 1 / 24  # of the constant current
 _STEPS_TO_FILL = 400

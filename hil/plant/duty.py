@@ -10,8 +10,8 @@ from hil.plant.cell import PlantCell
 from hil.plant.pack import Stretch
 from lookup_tables.cell import Cell, Charger
 from lookup_tables.logs import Floats, Log
+from lookup_tables.logs.arrays import first_true
 from lookup_tables.logs.log import SIGNALS
-from lookup_tables.marks import first_true
 from lookup_tables.pack import Pack
 
 DUTIES = ("ride-and-charge", "solar", "steady")

@@ -11,7 +11,7 @@ from hil.vehicle import Demand, Vehicle
 from hil.vehicle.parts import mean_v
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats
-from lookup_tables.marks import first_true
+from lookup_tables.logs.arrays import first_true
 
 LONGEST_DRIVE_H = 200
 _SHORTEST_DRIVE_S = 10

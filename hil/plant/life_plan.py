@@ -12,7 +12,7 @@ import numpy as np
 from hil.plant.cell import PlantCell
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats
-from lookup_tables.marks import first_true
+from lookup_tables.logs.arrays import first_true
 from lookup_tables.model import Position, used_pct
 
 DAY_S = 86_400

@@ -8,7 +8,7 @@ import numpy as np
 from firmware.standalone.switches import Switches
 from hil.plant.cell import PlantCell
 from lookup_tables.logs import Floats, Log
-from lookup_tables.marks import first_true
+from lookup_tables.logs.arrays import first_true
 from lookup_tables.pack import Pack
 
 CONTROLS = ("limits", "protection", "balancing")
@@ -60,7 +60,7 @@ class PlantPack:
         )
         bleeding = said.get("balancing", 0) if "balancing" in self._obeys else 0
         results = [
-            cell.carry(current_a + pack.bleed_a / pack.parallel * (bleeding >> index & 1), 1)
+            cell.carry(current_a + pack.bleed_a / pack.parallel * ((bleeding >> index) & 1), 1)
             for index, cell in enumerate(self.cells)
         ]
         cell_v = np.column_stack([response.voltage_v for response, _ in results])

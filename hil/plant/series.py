@@ -82,8 +82,8 @@ class SeriesCells:
             swings = np.abs(used_pct) / cell.hysteresis.swing_pct
             branch = _relaxed(branch, -np.sign(used_pct), swings)
         if cell.depletion:
-            lead_pct = np.interp(core_c, cell.grid.temperature_c, cell.depletion.lead_pct)
-            settled_pct = lead_pct * amperes / cell.capacity_ah
+            soc_delta_pct = np.interp(core_c, cell.grid.temperature_c, cell.depletion.lead_pct)
+            settled_pct = soc_delta_pct * amperes / cell.capacity_ah
             depletion_pct = _relaxed(depletion_pct, settled_pct, dt_s / cell.depletion.tau_s)
             surface = Position(cell.grid, soc_pct - depletion_pct, core_c)
         ocv_v, half_gap_v = _read(self._voltages, bulk)

@@ -80,7 +80,7 @@ class SwitchedTerminals(Terminals):
             demand_a = self._demand_a[row]
             log.current_a[row] = demand_a * (may_discharge if demand_a > 0 else may_charge)
             for place, cell in enumerate(self.cells):
-                cell_a = log.current_a[row] + duty * self._pack.bleed_a * (bleeding >> place & 1)
+                cell_a = log.current_a[row] + duty * self._pack.bleed_a * ((bleeding >> place) & 1)
                 last_c = np.array([cell.temperature_c])
                 response, _ = cell.carry(np.array([cell_a / parallel]), dt_s, last_c)
                 self._cell_v[row, place] = response.voltage_v[0]

@@ -98,7 +98,7 @@ class TrialPack:
             if fault.kind == "leaking_cell":
                 cells.leak_a[_place(fault)] += fault["c_rate"] * self._capacity_ah
         if command.balancing:
-            is_bled = command.balancing >> np.arange(len(cells.leak_a)) & 1
+            is_bled = (command.balancing >> np.arange(len(cells.leak_a))) & 1
             cells.leak_a += self._pack.bleed_a / parallel * is_bled
         state = cells.carry(self._last_a, dt_s)
         cell_v, temperature_c = self._forced(time_s, state.voltage_v, state.temperature_c)
@@ -118,8 +118,8 @@ class TrialPack:
                 return self._share_a(-fault["share"]), False
         demand_a = self._share_a(self._trial.load_share)
         if demand_a < 0:  # a charger holds the pack's voltage, and knows nothing of one cell
-            room_v = self._full_v - float(self._cells.state.voltage_v.mean())
-            demand_a = min(max(demand_a, self._last_a - room_v / self._lasting_ohm), -1e-9)
+            headroom_v = self._full_v - float(self._cells.state.voltage_v.mean())
+            demand_a = min(max(demand_a, self._last_a - headroom_v / self._lasting_ohm), -1e-9)
         return demand_a, True
 
     def _share_a(self, share: float) -> float:

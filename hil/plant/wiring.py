@@ -171,7 +171,9 @@ class Wiring:
 
     def _bleeding(self) -> int:
         if self._bq:
-            bits = [self.bq.bleeding(self.now_s) >> number - 1 & 1 for number in self._bq["inputs"]]
+            bits = [
+                (self.bq.bleeding(self.now_s) >> (number - 1)) & 1 for number in self._bq["inputs"]
+            ]
         else:
             bits = [self.levels.get(pin, 0) for pin in self._config["outputs"][2:]]
         return sum(bit << cell for cell, bit in enumerate(bits))
@@ -227,7 +229,7 @@ class Wiring:
         if pin in self.failing_pins:
             raise OSError("the ADC is busy")
         steps = min(max(round(_ADC_STEPS * self._share_of_reference(pin)), 0), _ADC_STEPS)
-        return steps << 4 | steps >> 8
+        return (steps << 4) | (steps >> 8)
 
     def _share_of_reference(self, pin: int | str) -> float:
         config, row = self._config, self.terminals.row(self.now_s)

@@ -4,10 +4,10 @@ from array import array
 
 import numpy as np
 
-from bms_core.kalman import STATES
+from bms_core.filter.kalman import STATES
 from firmware.protocol import READINGS
 from hil.reference.floats import Belief, FloatGauge, Tables
-from hil.samples import samples_of
+from hil.replay.samples import samples_of
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
 from lookup_tables.pack import Pack

@@ -7,11 +7,11 @@ import numpy as np
 from hil.plant.arrival import HARD_DAY_DRAW, Arrival
 from hil.report.document import BLUE, INK, ORANGE, Section, chart, line, write_document
 from lookup_tables.files import StrPath
-from lookup_tables.sheet import Sheet
+from lookup_tables.files.sheet import Sheet
 
 HARD_DAY = (
     f"A hard day draws {100 * HARD_DAY_DRAW:.0f} % more, from a pack whose capacity is at the low "
-    "end of its cell's doubt."
+    "end of its cell's uncertainty."
 )
 
 
@@ -29,9 +29,11 @@ def write_arrival_report(path: StrPath, arrivals: list[Arrival]) -> None:
     headline = {"distance, km": f"{worst.distance_km:.1f}"}
     for label, it in (("on arrival", worst.expected), ("on a hard day", worst.hard_day)):
         headline[f"SOC {label}, %"] = f"{it.soc_pct[-1]:.1f}" if it.arrives else "runs out"
-    lead = f"Simulated, with {vehicle.store.layout} of {vehicle.store.cell.name}. {HARD_DAY}"
+    introduction = (
+        f"Simulated, with {vehicle.store.layout} of {vehicle.store.cell.name}. {HARD_DAY}"
+    )
     write_document(
-        path, vehicle.name, lead, headline, list(map(_section, arrivals)), vehicle.credit
+        path, vehicle.name, introduction, headline, list(map(_section, arrivals)), vehicle.credit
     )
 
 

@@ -1,19 +1,19 @@
-"""The parts of a page that show a cell's model: its maps and its doubt."""
+"""The parts of a page that show a cell's model: its maps and its uncertainty."""
 
 from hil.report.document import Json, Section, chart, line, shade
-from lookup_tables.cell import Cell, doubt_of
+from lookup_tables.cell import Cell, uncertainty_of
 from lookup_tables.logs import Floats
 
 
-def doubt_section(cell: Cell) -> Section:
-    doubt = doubt_of(cell)
+def uncertainty_section(cell: Cell) -> Section:
+    uncertainty = uncertainty_of(cell)
     words = (
         "One sigma of how far the model may be from the real cell. The gauge's own sigma follows "
-        f"from this. The capacity is in doubt by {doubt.capacity_pct:.1f} %."
+        f"from this. The capacity is uncertain by {uncertainty.capacity_pct:.1f} %."
     )
     maps = {
-        "Doubt of the OCV, mV": 1000 * doubt.ocv_v,
-        "Doubt of the resistance, %": doubt.resistance_pct,
+        "Sigma of the OCV, mV": 1000 * uncertainty.ocv_v,
+        "Sigma of the resistance, %": uncertainty.resistance_pct,
     }
     return Section("What the model does not know", words, _map_charts(cell, maps))
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hil.check import Check
-from hil.check.capacity import SHARES
-from hil.check.stretches import DAY_S, Stretch
-from hil.diagnosis import flag_shares, flag_summary
 from hil.report.document import BLUE, INK, ORANGE, Json, Section, chart, line, write_document
+from hil.score.check import Check
+from hil.score.check.capacity import SHARES
+from hil.score.check.stretches import DAY_S, Stretch
+from hil.score.diagnosis import flag_shares, flag_summary
 from hil.trace import Trace
 from lookup_tables.files import StrPath
 from lookup_tables.logs import Floats
@@ -37,11 +37,11 @@ def write_check_report(path: StrPath, check: Check, command: str = "") -> None:
         Section("Each ride or day", table=_rows(check.stretches)),
         *([Section("To mend it", command)] if command else []),
     ]
-    lead = (
+    introduction = (
         f"{check.cell.name}, as a pack of {check.pack}. The logs have no true SOC, so this tests "
         "the model against their voltage and their counted charge."
     )
-    write_document(path, check.verdict, lead, {}, sections)
+    write_document(path, check.verdict, introduction, {}, sections)
 
 
 def _clock(check: Check) -> tuple[str, float]:

@@ -1,12 +1,12 @@
 """The page that draws a datasheet's points over the model that was made from them."""
 
-from hil.report.cell import doubt_section, map_charts
+from hil.report.cell import map_charts, uncertainty_section
 from hil.report.document import BLUE, INK, Section, chart, line, shade, write_document
 from lookup_tables.cell import Cell
-from lookup_tables.datasheet import DatasheetFit
-from lookup_tables.datasheet.curves import record_of
+from lookup_tables.chemistries.spread import discharge_curve_v
 from lookup_tables.files import StrPath
-from lookup_tables.spread import discharge_curve_v
+from lookup_tables.identify.datasheet import DatasheetFit
+from lookup_tables.identify.datasheet.curves import record_of
 
 
 def write_datasheet_report(path: StrPath, fit: DatasheetFit) -> None:
@@ -18,7 +18,7 @@ def write_datasheet_report(path: StrPath, fit: DatasheetFit) -> None:
     }
     sections = [
         *point_sections(fit, cell),
-        doubt_section(cell),
+        uncertainty_section(cell),
         Section("Maps", charts=map_charts(cell)),
     ]
     write_document(path, cell.name, str(fit.verdict), headline, sections, cell.credit)

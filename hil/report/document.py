@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from hil.report.page import plotly_js, render, write_page
 from lookup_tables.files import StrPath
+from lookup_tables.files.sheet import Sheet
 from lookup_tables.logs.frames import thinned
-from lookup_tables.sheet import Sheet
 
 Json = dict[str, Any]
 BLUE, INK, ORANGE = "#0b62c4", "#1c2430", "#d9730d"
@@ -36,13 +36,13 @@ def section_of(sheet: Sheet, charts: Sequence[Json] = ()) -> Section:
 def write_document(
     path: StrPath,
     title: str,
-    lead: str,
+    introduction: str,
     headline: dict[str, str],
     sections: list[Section],
     footer: str = "",
 ) -> None:
     """`headline` has a figure for each label."""
-    values = {"title": title, "lead": lead, "headline": headline, "footer": footer}
+    values = {"title": title, "introduction": introduction, "headline": headline, "footer": footer}
     write_page(path, render("document.html", sections=sections, plotly_js=plotly_js(), **values))
 
 

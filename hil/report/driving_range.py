@@ -5,7 +5,7 @@ import numpy as np
 from hil.plant import Range
 from hil.report.document import BLUE, INK, Json, Section, chart, line, section_of, write_document
 from lookup_tables.files import StrPath
-from lookup_tables.sheet import Sheet
+from lookup_tables.files.sheet import Sheet
 
 _COLUMNS = ("cycle", "temperature_c", "range_km", "wh_per_km", "peak_current_a", "ended_by")
 _MOST_DRAWN = 6
@@ -69,8 +69,10 @@ def write_range_report(path: StrPath, runs: list[Range]) -> None:
     uses = [run.journey.terminal_wh / run.journey.distance_km for run in runs]
     headline = {"range, km": _span(ranges_km), "Wh/km at the pack": _span(uses)}
     store = first.vehicle.store
-    lead = f"Simulated, with {store.layout} of {store.cell.name}. These are not measurements."
-    write_document(path, first.vehicle.name, lead, headline, sections, first.vehicle.credit)
+    introduction = (
+        f"Simulated, with {store.layout} of {store.cell.name}. These are not measurements."
+    )
+    write_document(path, first.vehicle.name, introduction, headline, sections, first.vehicle.credit)
 
 
 def _span(values: list[float]) -> str:

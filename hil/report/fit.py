@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hil.report.cell import doubt_section, map_charts
+from hil.report.cell import map_charts, uncertainty_section
 from hil.report.datasheet import point_sections
 from hil.report.document import BLUE, INK, ORANGE, Json, Section, chart, line, write_document
 from lookup_tables.cell import Cell
@@ -10,7 +10,7 @@ from lookup_tables.files import StrPath
 from lookup_tables.identify import Fit, Trust
 from lookup_tables.identify.records import Record, rmse_mv
 from lookup_tables.identify.trust import SOC_EDGES_PCT
-from lookup_tables.marks import spells
+from lookup_tables.logs.arrays import spells
 
 
 def write_fit_report(path: StrPath, fit: Fit, trust: Trust) -> None:
@@ -31,7 +31,7 @@ def write_fit_report(path: StrPath, fit: Fit, trust: Trust) -> None:
         for log, record in zip(fit.logs, fit.records, strict=True)
     ]
     sections = [
-        doubt_section(cell),
+        uncertainty_section(cell),
         *(point_sections(fit.datasheet, cell) if fit.datasheet else []),
         _drift(fit),
         _orders(cell, trust),
@@ -39,8 +39,8 @@ def write_fit_report(path: StrPath, fit: Fit, trust: Trust) -> None:
         Section("Maps", charts=map_charts(cell)),
         *logs,
     ]
-    lead = str(fit.verdict)
-    write_document(path, cell.name, lead, headline, sections, cell.credit)
+    introduction = str(fit.verdict)
+    write_document(path, cell.name, introduction, headline, sections, cell.credit)
 
 
 def _drift(fit: Fit) -> Section:
@@ -95,7 +95,7 @@ def _coverage(trust: Trust) -> Section:
     }
     return Section(
         "Where there was no data",
-        "White is where no log went. The maps there are a guess, and their doubt is wider.",
+        "White is where no log went. The maps there are a guess, and their uncertainty is wider.",
         [chart("SOC, %", "Temperature, °C", [heat], wide=True)],
         [["Temperature, °C", "No data at SOC, %"], *table] if table else [],
     )

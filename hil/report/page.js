@@ -35,7 +35,7 @@ function panelsOf(series) {
 }
 
 // The band is very wide for the first seconds, which would flatten all the rest.
-function errorReach(series) {
+function errorLimit(series) {
   const band = series.upper ? decoded(series.upper).sort() : [1], errors = series.error ? decoded(series.error) : [];
   return errors.reduce((most, it) => Math.max(most, Math.abs(it)), band[Math.floor(0.97 * band.length)]);
 }
@@ -106,7 +106,7 @@ function draw(element, series) {
   if (series.duties) {
     element.style.height = "900px";
   } else {
-    layout.yaxis2.range = [-1.1, 1.1].map((it) => it * errorReach(series));
+    layout.yaxis2.range = [-1.1, 1.1].map((it) => it * errorLimit(series));
   }
   plot(element, traces, layout);
 }

@@ -6,9 +6,9 @@ import jinja2
 import numpy as np
 
 from hil.bench import Bench, Described
-from hil.diagnosis import flag_shares, is_serious, likely_cause
 from hil.outcome import Figures, Outcome, failures_of, grounds_of
 from hil.report.plots import plot_data
+from hil.score.diagnosis import flag_shares, is_serious, likely_cause
 from hil.trace import FLAG_WORDS
 from lookup_tables.files import StrPath, write_atomically
 

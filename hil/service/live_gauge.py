@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, cast
 
 from bms_core import MISMATCH, SENSOR_FAULT, Gauge
-from bms_core.sampling import LONGEST_STEP_MS
+from bms_core.filter.sampling import LONGEST_STEP_MS
 from firmware import READINGS
 from firmware.standalone.home_assistant import values_of
 from firmware.standalone.places import (

@@ -73,12 +73,12 @@ class Emulator:
         if answer and (chip_of(target) or os.name != "posix"):
             raise InputError("Only micropython and cpython have pins, and not on Windows.")
         self._command, self._answer = command or _command(target), answer
-        open_ends = socket_port if use_socket or os.name != "posix" else pty_port
+        open_port = socket_port if use_socket or os.name != "posix" else pty_port
         with ExitStack() as stack:
             self._folder = stack.enter_context(
                 tempfile.TemporaryDirectory(prefix="cellgauge-board-")
             )
-            self.port, self._input, self._output = stack.enter_context(open_ends())
+            self.port, self._input, self._output = stack.enter_context(open_port())
             if answer:
                 self.uart_port, self._uart, _ = stack.enter_context(pty_port())
                 stack.enter_context(unread_output_dropped(self.uart_port, self._uart))
@@ -99,13 +99,15 @@ class Emulator:
         self._power.close()
 
     def power_on(self) -> None:
-        ends = [self._power.enter_context(_wires(self._answer)), self._uart] if self._answer else []
+        descriptors = (
+            [self._power.enter_context(_wires(self._answer)), self._uart] if self._answer else []
+        )
         process = subprocess.Popen(
-            self._command + ([str(_FOLDER), *map(str, ends)] if ends else []),
+            self._command + ([str(_FOLDER), *map(str, descriptors)] if descriptors else []),
             cwd=self._folder,
             stdin=self._input,
             stdout=self._output,
-            pass_fds=ends,
+            pass_fds=descriptors,
             start_new_session=True,  # Ctrl-C is for us, and we then stop it
             preexec_fn=die_with_parent if sys.platform == "linux" else None,
         )

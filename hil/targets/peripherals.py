@@ -17,7 +17,7 @@ NO_ANSWER, WHEEL_PULSED = -2, -3
 # The MicroPython ports whose ways it can take on.
 PORTS = ("rp2", "stm32", "mimxrt", "nrf", "esp32")
 PLATFORMS = {"stm32": "pyboard", "nrf": "nrf52"}  # where sys.platform is not the port's name
-_ends: "list[Any]" = []  # to the host, from the host, and the UART
+_streams: "list[Any]" = []  # to the host, from the host, and the UART
 _wheel_handlers: "list[Any]" = []
 _timers: "list[Any]" = []
 
@@ -27,8 +27,8 @@ class DeepSleep(BaseException):
 
 
 def ask(name: str, *words: object) -> int:
-    _ends[0].write(f"{name} {' '.join(map(str, words))}\n".encode())
-    answer = int(_ends[1].read(int(_ends[1].read(4))))
+    _streams[0].write(f"{name} {' '.join(map(str, words))}\n".encode())
+    answer = int(_streams[1].read(int(_streams[1].read(4))))
     if answer == NO_ANSWER:
         raise OSError(5)  # EIO, which is how a chip's silence shows
     return answer
@@ -172,7 +172,7 @@ class Machine:
         unknown = {"stm32": ("tx", "txbuf"), "mimxrt": ("tx",), "nrf": ("tx", "rxbuf", "txbuf")}
         if any(name in options for name in unknown.get(port(), ())):
             raise TypeError("extra keyword arguments given")
-        return _ends[2]
+        return _streams[2]
 
     def deepsleep(self, duration_ms: int) -> None:
         self.lightsleep(duration_ms)
@@ -285,7 +285,7 @@ class AsyncioClock:
 
 
 def install(wires_fd: int, uart_fd: int) -> None:
-    _ends.extend(open(*it, 0) for it in ((wires_fd, "wb"), (wires_fd, "rb"), (uart_fd, "r+b")))
+    _streams.extend(open(*it, 0) for it in ((wires_fd, "wb"), (wires_fd, "rb"), (uart_fd, "r+b")))
     if sys.implementation.name == "micropython":
         AsyncioClock(__import__("asyncio").core)
     modules = {"machine": Machine(), "time": Time(), "select": Select(), "sys": System()}

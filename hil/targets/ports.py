@@ -7,13 +7,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-Ends = tuple[str, int, int]
+Port = tuple[str, int, int]
 _WATCH_S = 0.05
 _USB_PATIENCE_S = 0.5
 
 
 @contextmanager
-def pty_port() -> Iterator[Ends]:
+def pty_port() -> Iterator[Port]:
     import tty  # Windows lacks it
 
     # We hold the named end open too, or the board would see a hang-up between two users.
@@ -50,7 +50,7 @@ def unread_output_dropped(port: str, board_end: int) -> Iterator[None]:
 
 
 @contextmanager
-def socket_port() -> Iterator[Ends]:
+def socket_port() -> Iterator[Port]:
     """A loopback socket that takes one user at a time, for systems with no ptys."""
     board_input, to_board = os.pipe()
     from_board, board_output = os.pipe()

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from hil.cache import cached_path
-from hil.native.machine_code import PARTS
-from hil.targets.sources import MICROPYTHON_1_23, MICROPYTHON_1_25, Source, run_tool
+from hil.lowering.cache import cached_path
+from hil.lowering.micropython_source import MICROPYTHON_1_23, MICROPYTHON_1_25, Source, run_tool
+from hil.lowering.native.machine_code import PARTS
 from lookup_tables.errors import InputError
 from lookup_tables.files import write_atomically
 

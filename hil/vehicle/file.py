@@ -10,8 +10,8 @@ from hil.vehicle.parts import GRAVITY_M_PER_S2, RAD_S_PER_RPM, Vehicle
 from hil.vehicle.routes import CYCLES, DATA_FOLDER
 from lookup_tables.cell_file import load_cell, shipped_cells
 from lookup_tables.errors import InputError
-from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath, shipped_or_given
+from lookup_tables.files.fields import Fields, read_toml
 from lookup_tables.pack import Pack
 from lookup_tables.scaling import resized
 

@@ -100,20 +100,20 @@ def _forces_n(body: Body, from_m_s: Floats, to_m_s: Floats, sine: Floats) -> dic
 def _followed(body: Body, route: Route, curve_m_s: Floats, pull_n: Floats) -> Route:
     """Where the motor is too weak or too slow, the vehicle does its best until it catches up."""
 
-    def spare_n(from_m_s: Floats, to_m_s: Floats, sine: Floats) -> Floats:
+    def surplus_n(from_m_s: Floats, to_m_s: Floats, sine: Floats) -> Floats:
         mean_m_s = (from_m_s + to_m_s) / 2
         given_n = np.interp(mean_m_s, curve_m_s, pull_n) + body.rider_w / np.maximum(mean_m_s, 1)
         return np.asarray(given_n - sum(_forces_n(body, from_m_s, to_m_s, sine).values()))
 
     speed_m_s, sine = (route.speed_kmh / 3.6).clip(max=curve_m_s[-1]), route.slope_sine
     caught_up = 0
-    for second in np.flatnonzero(spare_n(speed_m_s[:-1], speed_m_s[1:], sine) < 0).tolist():
+    for second in np.flatnonzero(surplus_n(speed_m_s[:-1], speed_m_s[1:], sine) < 0).tolist():
         while caught_up <= second < len(sine):
             tries_m_s = np.linspace(0, speed_m_s[second + 1], 50)
-            spares_n = spare_n(speed_m_s[second], tries_m_s, sine[second])
+            surpluses_n = surplus_n(speed_m_s[second], tries_m_s, sine[second])
             caught_up = second + 1
-            if spares_n[-1] < 0:
-                speed_m_s[second + 1] = np.interp(0, -spares_n, tries_m_s)
+            if surpluses_n[-1] < 0:
+                speed_m_s[second + 1] = np.interp(0, -surpluses_n, tries_m_s)
                 second += 1
     return replace(route, speed_kmh=3.6 * speed_m_s)
 

@@ -13,7 +13,7 @@ from lookup_tables.errors import InputError, warn
 from lookup_tables.files import StrPath
 from lookup_tables.logs import Floats, Reading
 from lookup_tables.logs.log import each_second
-from lookup_tables.logs.read import read_columns, warn_of_repairs
+from lookup_tables.logs.signals import read_columns, warn_of_repairs
 
 DATA_FOLDER = Path(__file__).with_name("data")
 _KMH_PER_MPH = 1.609344

@@ -8,7 +8,7 @@ from lookup_tables.analysis.pulses import Pulse, by_temperature
 from lookup_tables.analysis.stretches import IDLE_C_RATE, mean, soc_pct
 from lookup_tables.cell import Cell
 from lookup_tables.logs import Floats, Log
-from lookup_tables.marks import spells
+from lookup_tables.logs.arrays import spells
 from lookup_tables.model import lag, respond
 
 _SMALLEST_SOC_PCT = 25.0  # less is a pulse

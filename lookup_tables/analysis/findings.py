@@ -14,8 +14,8 @@ from lookup_tables.analysis.stretches import groups, legs
 from lookup_tables.analysis.wear import Economics, PartialTest, partial_tests
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError, warn
+from lookup_tables.files.sheet import Sheet
 from lookup_tables.logs import Log
-from lookup_tables.sheet import Sheet
 
 _OTHER_BATTERY = 0.45  # between the logarithms of two voltages, as a module has beside its cells
 _CYCLE_COLUMNS = (

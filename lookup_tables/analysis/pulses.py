@@ -6,7 +6,7 @@ import numpy as np
 
 from lookup_tables.analysis.stretches import IDLE_C_RATE, groups, soc_pct
 from lookup_tables.logs import Floats, Log
-from lookup_tables.marks import spells
+from lookup_tables.logs.arrays import spells
 
 _SMALLEST_C_RATE = 0.05
 _LARGEST_SOC_PCT = 25.0

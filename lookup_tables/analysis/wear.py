@@ -10,8 +10,8 @@ import numpy as np
 from lookup_tables.analysis.rates import Discharge, steady_discharges, whole
 from lookup_tables.analysis.stretches import IDLE_C_RATE, groups, legs, mean
 from lookup_tables.errors import InputError
-from lookup_tables.fields import read_json
 from lookup_tables.files import StrPath, write_atomically
+from lookup_tables.files.fields import read_json
 from lookup_tables.logs import Log
 
 FORMAT, VERSION = "cellgauge-wear", 1

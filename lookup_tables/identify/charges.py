@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lookup_tables.logs import Floats, Log
-from lookup_tables.marks import spells
+from lookup_tables.logs.arrays import spells
 from lookup_tables.model import charge_in_ah
 
 _FULL_MARGIN_V = 0.015

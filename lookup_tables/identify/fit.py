@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from lookup_tables.cell import MAX_PAIRS, Cell
 from lookup_tables.chemistries import load_template
 from lookup_tables.errors import InputError, warn
-from lookup_tables.extrapolation import extrapolated
-from lookup_tables.identify.doubt import measure_doubt
+from lookup_tables.identify.datasheet import fit_datasheet
+from lookup_tables.identify.datasheet.fit import DatasheetFit, GivenCurves, GivenOcv
 from lookup_tables.identify.least_squares import Step
 from lookup_tables.identify.noise import measure_noise
 from lookup_tables.identify.priors import Prior
@@ -19,13 +18,12 @@ from lookup_tables.identify.records import Record, Source, rmse_mv, swing_ah
 from lookup_tables.identify.screening import odd_after_fitting, odd_before_fitting, runs_backwards
 from lookup_tables.identify.start import Request, Start, start_of
 from lookup_tables.identify.structure import has_varied_loads
+from lookup_tables.identify.uncertainty import measure_uncertainty
 from lookup_tables.identify.unknowns import HYSTERESIS, R0_CHARGE, knobs_of, maps_of
 from lookup_tables.identify.verdict import Verdict, verdict_on
 from lookup_tables.logs import Log
+from lookup_tables.model.extrapolation import extrapolated
 from lookup_tables.scaling import ALONE
-
-if TYPE_CHECKING:
-    from lookup_tables.datasheet.fit import DatasheetFit, GivenCurves, GivenOcv
 
 STEPS = 7
 _PRUNE_AT_STEP = 3
@@ -55,7 +53,7 @@ class Fit:
     records: list[Record]
     left_out: list[tuple[str, str]] = field(default_factory=list)  # each log's name, and why
     prior: Prior = field(default_factory=Prior)
-    datasheet: "DatasheetFit | None" = None  # which the logs refined
+    datasheet: DatasheetFit | None = None  # which the logs refined
 
     @property
     def verdict(self) -> Verdict:
@@ -91,8 +89,8 @@ def identify(
     like: Cell | str | None = None,
     resistance_ohm: float | None = None,
     guess_chemistry: bool = True,
-    ocv: "GivenOcv" = None,
-    curves: "GivenCurves" = (),
+    ocv: GivenOcv = None,
+    curves: GivenCurves = (),
 ) -> Fit:
     """Fit a cell to its logs, leaving out any that contradict the others.
 
@@ -109,8 +107,6 @@ def identify(
     logs = _long_enough([Source(it) if isinstance(it, Log) else it for it in sources])
     if ocv is None and not curves:
         return _fit(logs, request, capacity_ah, on_step)
-    from lookup_tables.datasheet import fit_datasheet  # which builds on this package
-
     if capacity_ah is None and not curves:
         _check_capacity(logs, None)
     sheet = fit_datasheet(
@@ -210,12 +206,12 @@ def _converged(start: Start, on_step: Callable[[], None]) -> tuple[Cell, list[Re
 
 
 def _finished(cell: Cell, records: list[Record], start: Start) -> Cell:
-    """With its noise and its doubt, and ready for temperatures that the logs did not have."""
+    """With its noise and its uncertainty, and ready for temperatures that the logs did not have."""
     noise, template = measure_noise(cell, records), start.prior.template
     if template and not has_varied_loads(records, cell.capacity_ah):
         noise = template.noise  # a steady current hides how the model errs when the load changes
     cell = replace(cell, noise=noise)
-    cell = replace(cell, doubt=measure_doubt(cell, records, start))
+    cell = replace(cell, doubt=measure_uncertainty(cell, records, start))
     return extrapolated(cell)
 
 

@@ -137,7 +137,7 @@ class Step:
         log = record.log
         core_c = core_temperature_c(cell, log.current_a, log.temperature_c)
         about = self._about[number]
-        surface_pct = record.soc_pct - about.trajectory.lead_pct
+        surface_pct = record.soc_pct - about.trajectory.soc_delta_pct
         bases = {}
         indices: list[int] = []
         columns = []

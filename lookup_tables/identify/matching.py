@@ -10,10 +10,10 @@ import numpy as np
 
 from lookup_tables.cell import Cell
 from lookup_tables.chemistries import family_of
+from lookup_tables.chemistries.spread import KNOTS_PCT, discharge_curve_v
 from lookup_tables.identify.records import Record
 from lookup_tables.logs import Floats
 from lookup_tables.model import respond
-from lookup_tables.spread import KNOTS_PCT, discharge_curve_v
 
 _BANDS_PCT = np.array([3, 6, 10, 16, 25, 40, 55, 70, 80, 90, 96])  # each gives a log one reading
 _ALIKE_BANDS = 4.0  # how far apart two readings' errors are still alike
@@ -44,7 +44,7 @@ class Match:
 
 
 def match(template: Cell, records: list[Record], capacity_sigma: float) -> Match:
-    """`template` has the capacity to expect, and `capacity_sigma` is its doubt as a share."""
+    """`template` has the capacity to expect, and `capacity_sigma` is its relative sigma."""
     drops_v = [_drop_v(template, record) for record in records]
     share = _resistance_share(records, drops_v)
     readings = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lookup_tables.cell import SPARE_TAUS_S, Cell, Noise
+from lookup_tables.cell import DEFAULT_TAUS_S, Cell, Noise
 from lookup_tables.identify.records import Record
 from lookup_tables.logs import Floats
 from lookup_tables.model import Position, Response, lag
@@ -10,7 +10,7 @@ from lookup_tables.model import Position, Response, lag
 _SMALLEST_FLOOR_V = 0.003
 _SHARE_RANGE = (0.03, 0.3)
 _CORRELATION_RANGE_S = (20.0, 600.0)
-_DOUBT_S = 200.0  # an entry needs this much data before it outweighs its neighbours
+_PRIOR_WEIGHT_S = 200.0  # an entry needs this much data before it outweighs its neighbours
 _UNSEEN_FACTOR = 3.0
 _LEAST_TESTED_C_RATE = 0.05
 
@@ -61,7 +61,7 @@ def measure_noise(cell: Cell, records: list[Record]) -> Noise:
 def _tested_c_rates(cell: Cell, records: list[Record]) -> tuple[float, float]:
     """The lasting load under which nine tenths of the charge moved: in all, and while charging."""
     logs = [record.log for record in records]
-    tau_s = cell.pairs[-1].tau_s if len(cell.pairs) > 1 else SPARE_TAUS_S[-1]
+    tau_s = cell.pairs[-1].tau_s if len(cell.pairs) > 1 else DEFAULT_TAUS_S[-1]
     lasting_a = np.concatenate([lag(log.current_a, log.dt_s / tau_s) for log in logs])
     moved_as = np.concatenate([np.abs(log.current_a) * log.dt_s for log in logs])
 
@@ -84,8 +84,8 @@ def _floor_map(cell: Cell, at: Position, excess_v: Floats, weight_s: Floats) -> 
         return np.asarray(convolve1d(along, [0.05, 0.9, 0.05], axis=0))
 
     typical_v = max(np.average(excess_v, weights=weight_s), _SMALLEST_FLOOR_V)
-    total_v_s = spread(excess_v * weight_s) + _DOUBT_S * _UNSEEN_FACTOR * typical_v
-    return np.maximum(total_v_s / (spread(weight_s) + _DOUBT_S), _SMALLEST_FLOOR_V)
+    total_v_s = spread(excess_v * weight_s) + _PRIOR_WEIGHT_S * _UNSEEN_FACTOR * typical_v
+    return np.maximum(total_v_s / (spread(weight_s) + _PRIOR_WEIGHT_S), _SMALLEST_FLOOR_V)
 
 
 def _correlation_s(time_s: Floats, values: Floats) -> float:

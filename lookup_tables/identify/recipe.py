@@ -5,23 +5,22 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from lookup_tables.cell import MAX_PAIRS, Cell, Limits
 from lookup_tables.cell_file import shipped_cells
 from lookup_tables.chemistries import CHEMISTRIES, load_template
 from lookup_tables.data import expanded
 from lookup_tables.errors import InputError, NotALogError, warn
-from lookup_tables.fields import Fields, read_toml
 from lookup_tables.files import StrPath
+from lookup_tables.files.fields import Fields, read_toml
+from lookup_tables.identify.datasheet import DatasheetFit, OcvTable, fit_datasheet
+from lookup_tables.identify.datasheet.read import is_headed_as_ocv, read_ocv
 from lookup_tables.identify.fit import Fit, identify, may_show_the_capacity
 from lookup_tables.identify.records import Source
 from lookup_tables.logs import AS_LOGGED, Reading, joined, read_log
+from lookup_tables.logs.reading import reading_in
 from lookup_tables.pack import Pack
 from lookup_tables.scaling import ALONE
-
-if TYPE_CHECKING:
-    from lookup_tables.datasheet import DatasheetFit, OcvTable
 
 VERSION = 1
 # Maccor numbers its files by channel.
@@ -58,8 +57,6 @@ class Entry:
 
 
 def _is_an_ocv_table(path: Path) -> bool:
-    from lookup_tables.datasheet.read import is_headed_as_ocv  # which builds on this package
-
     return is_headed_as_ocv(path)
 
 
@@ -84,10 +81,8 @@ class Recipe:
         logs = [path for entry in self.entries for path in (entry.path, *entry.goes_on_in)]
         return [*logs, *filter(None, [self.ocv]), *self.curves]
 
-    def fit_datasheet(self) -> "DatasheetFit":
+    def fit_datasheet(self) -> DatasheetFit:
         """The cell that it gives without its logs."""
-        from lookup_tables.datasheet import fit_datasheet  # which builds on this package
-
         fit = fit_datasheet(
             self.like,
             self.capacity_ah,
@@ -98,11 +93,9 @@ class Recipe:
         )
         return replace(fit, cell=self._named(fit.cell))
 
-    def _ocv_table(self) -> "OcvTable | None":
+    def _ocv_table(self) -> OcvTable | None:
         if self.ocv is None:
             return None
-        from lookup_tables.datasheet.read import read_ocv
-
         table = read_ocv(self.ocv)
         return replace(table, sigma_v=self.ocv_sigma_v or table.sigma_v, is_mean=self.ocv_is_mean)
 
@@ -207,7 +200,7 @@ def _entries(table: Fields, folder: Path) -> list[Entry]:
     start_pct = table.optional_number("start_soc_pct")
     if start_pct is not None and not 0 <= start_pct <= 100:
         raise table.error("start_soc_pct", "must be from 0 to 100.")
-    reading, weight = table.reading(), table.number("weight", 1, above=0)
+    reading, weight = reading_in(table), table.number("weight", 1, above=0)
     paths = [folder / name for name in sorted(names)]
     if table.boolean("join", False):
         return [Entry(paths[0], reading, start_pct, weight, goes_on_in=tuple(paths[1:]))]

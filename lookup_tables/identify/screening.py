@@ -3,12 +3,12 @@
 import numpy as np
 
 from lookup_tables.cell import Cell
-from lookup_tables.extrapolation import arrhenius
+from lookup_tables.chemistries.spread import ROOM_C
 from lookup_tables.identify.noise import overpotential_v
 from lookup_tables.identify.records import Record, Source
 from lookup_tables.identify.thinning import per_second
 from lookup_tables.logs import Log
-from lookup_tables.spread import ROOM_C
+from lookup_tables.model.extrapolation import arrhenius
 
 _STEP_C_RATE = 0.04
 _QUICK_STEP_S = 5.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lookup_tables.cell import Cell, Grid, default_limits, doubt_of
+from lookup_tables.cell import Cell, Grid, default_limits, uncertainty_of
 from lookup_tables.chemistries import CHEMISTRIES, shipped_spread, typical_cell, unsuited
 from lookup_tables.errors import InputError, warn
 from lookup_tables.identify.charges import charge_efficiency, held_voltages_v
@@ -34,7 +34,7 @@ _USUAL_VOLTS = (2.2, 4.26)
 _WHOLE_PCT = (12.0, 93.0)  # a log that spans this, on another cell's curve, goes from end to end
 _SEVERAL_TEMPERATURES_C = 10.0
 _UNKNOWN_CAPACITY = 0.5  # one sigma, as a share of the widest log
-_FREER = 3.0  # times the doubt of a template
+_FREER = 3.0  # times the uncertainty of a template
 _HELD_S = 20.0
 _HEAVIEST_LOG = 3.0  # times the usual weight, so that no one log outvotes the rest
 
@@ -50,7 +50,7 @@ class Request:
     resistance_ohm: float | None
     guesses_chemistry: bool
     is_own_template: bool = (
-        False  # it was made from this very cell's datasheet, and keeps its doubt
+        False  # it was made from this very cell's datasheet, and keeps its uncertainty
     )
 
     def sized(self, template: Cell, capacity_ah: float) -> Cell:
@@ -127,9 +127,13 @@ def _from_a_template(template: Cell, matched: Match, request: Request) -> Start:
 
 
 def _or_freer(start: Start) -> Start:
-    """Puts a try with a wider doubt of the template before any other that it has."""
-    doubt = doubt_of(start.cell)
-    wider = replace(doubt, ocv_v=_FREER * doubt.ocv_v, resistance_pct=_FREER * doubt.resistance_pct)
+    """Puts a try with a wider uncertainty of the template before any other that it has."""
+    uncertainty = uncertainty_of(start.cell)
+    wider = replace(
+        uncertainty,
+        ocv_v=_FREER * uncertainty.ocv_v,
+        resistance_pct=_FREER * uncertainty.resistance_pct,
+    )
     return replace(start, freer=replace(start, prior=Prior(replace(start.cell, doubt=wider))))
 
 
@@ -153,7 +157,7 @@ def _matched(template: Cell, sources: list[Source], request: Request) -> Match:
     records = _records(sources, capacity_ah, max_v)
     sigma = _label_sigma() if request.capacity_ah else _UNKNOWN_CAPACITY
     if request.is_own_template and request.capacity_ah:
-        sigma = doubt_of(template).capacity_pct / 100
+        sigma = uncertainty_of(template).capacity_pct / 100
     return match(request.sized(template, capacity_ah), records, sigma)
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from lookup_tables.cell import Cell, Grid, Hysteresis, Limits, Pair, Saturation
-from lookup_tables.extrapolation import MOST_TEMPERATURES
 from lookup_tables.identify.records import Record
 from lookup_tables.identify.unknowns import with_depletion
 from lookup_tables.logs import Floats
 from lookup_tables.model import lag
+from lookup_tables.model.extrapolation import MOST_TEMPERATURES
 
 # Both ends are steep, so knots crowd there. Resistance is fitted on fewer of them.
 SOC_KNOTS_PCT = np.r_[0, 1, 2.5, 5, 7.5, 10:45:5, 47.5, 55:100:5, 97.5, 99, 100]

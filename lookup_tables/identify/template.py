@@ -1,6 +1,6 @@
 """Another cell's model as the prior of a fit.
 
-The maps are expected to differ from the template's by its doubt, and to do so smoothly. So what a
+The maps are expected to differ from the template's by its sigmas, and to do so smoothly. So what a
 log shows at one SOC and temperature carries over to its neighbours, and fades with distance.
 """
 
@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lookup_tables.cell import Cell, Grid, Pair, doubt_of
+from lookup_tables.cell import Cell, Grid, Pair, uncertainty_of
 from lookup_tables.identify.structure import FIRST_TAUS_S
 from lookup_tables.identify.unknowns import HYSTERESIS, OCV, maps_of
 from lookup_tables.logs import Floats
@@ -30,7 +30,7 @@ def template_prior(template: Cell, grids: dict[str, Grid]) -> tuple[Floats, Floa
     """The inverse covariance and the mean of the maps' entries, in the order of `grids`."""
     from scipy.linalg import block_diag  # slow to import
 
-    doubt, maps = doubt_of(template), maps_of(template)
+    uncertainty, maps = uncertainty_of(template), maps_of(template)
 
     def on(name: str, values: Floats) -> Floats:
         return regridded(values, template.grid, grids[name]).ravel()
@@ -39,13 +39,15 @@ def template_prior(template: Cell, grids: dict[str, Grid]) -> tuple[Floats, Floa
     coarse = grids[terms[0]]
     least_ohm = _LEAST_TERM_SHARE * template.pulse_r_ohm(_LASTING_S)
     sigmas_ohm = [
-        on(term, np.hypot(maps[term], least_ohm) * doubt.resistance_pct / 100) for term in terms
+        on(term, np.hypot(maps[term], least_ohm) * uncertainty.resistance_pct / 100)
+        for term in terms
     ]
     between_terms = _OWN_SHARE * np.eye(len(terms)) + 1 - _OWN_SHARE
     within_a_term = _correlation(coarse, _RESISTANCE_ALIKE_PCT, _RESISTANCE_ALIKE_C, _LEVEL_SHARE)
     blocks = {
         OCV: _precision(
-            _correlation(grids[OCV], _OCV_ALIKE_PCT, _OCV_ALIKE_C), on(OCV, doubt.ocv_v) + 1e-3
+            _correlation(grids[OCV], _OCV_ALIKE_PCT, _OCV_ALIKE_C),
+            on(OCV, uncertainty.ocv_v) + 1e-3,
         ),
         terms[0]: _precision(
             np.kron(between_terms, within_a_term).astype(float), np.hstack(sigmas_ohm) + 1e-9

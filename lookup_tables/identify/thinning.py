@@ -16,7 +16,7 @@ _LARGEST_STEP_SOC = 0.002
 def per_second(log: Log) -> Log:
     """Average rows that come faster than 1 Hz, as the gauge does."""
     second = np.ceil(log.time_s - log.time_s[0] - 0.05)
-    last = _ends(second, log.dt_s > 1.5)
+    last = _last_rows(second, log.dt_s > 1.5)
     return replace(
         log[last],
         current_a=_means(log, log.current_a, last),
@@ -34,12 +34,12 @@ def thin(log: Log, capacity_ah: float) -> Log:
     allowed_s = np.clip(_STEP_GROWTH * steady_s, 1, _LONGEST_STEP_S)
     soc_steps = np.abs(log.current_a) * log.dt_s / (3600 * capacity_ah * _LARGEST_STEP_SOC)
     progress = np.cumsum(np.maximum(log.dt_s / allowed_s, soc_steps))
-    last = _ends(np.floor(progress), jumps | is_gap)
+    last = _last_rows(np.floor(progress), jumps | is_gap)
     current_a = np.where(is_gap[last], 0, _means(log, log.current_a, last))
     return replace(log[last], current_a=current_a)
 
 
-def _ends(group: Floats, stands_alone: np.ndarray) -> np.ndarray:
+def _last_rows(group: Floats, stands_alone: np.ndarray) -> np.ndarray:
     """Mark the last row of each group."""
     return np.asarray(np.r_[(np.diff(group) > 0) | stands_alone[1:], True] | stands_alone)
 

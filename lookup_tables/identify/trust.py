@@ -42,7 +42,7 @@ class Trust:
 def assess(fit: Fit, on_step: Callable[[], None] = lambda: None) -> Trust:
     """Fit each order to part of the logs, and score it on the rest."""
     records = [record for record in fit.records if record.weight_s.any()]
-    left_out = _spare_logs(records)
+    left_out = _held_out_logs(records)
     if left_out:
         kept = [record for n, record in enumerate(records) if n not in left_out]
         held = [records[n] for n in left_out]
@@ -61,7 +61,7 @@ def assess(fit: Fit, on_step: Callable[[], None] = lambda: None) -> Trust:
     return Trust([records[n].log.name for n in left_out], orders, *_coverage(records))
 
 
-def _spare_logs(records: list[Record]) -> list[int]:
+def _held_out_logs(records: list[Record]) -> list[int]:
     """Whole logs are the sterner test, where a temperature has enough to spare some."""
     groups = defaultdict(list)
     for number in sorted(range(len(records)), key=lambda n: -swing_ah(records[n].log)):

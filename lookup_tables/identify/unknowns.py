@@ -124,10 +124,12 @@ def knobs_of(cell: Cell, has_one_load: bool = False) -> list[Knob]:
     return knobs + _depletion_knobs(cell)
 
 
-def with_depletion(cell: Cell, tau_s: float, lead_pct: float, growth_per_c: float) -> Cell:
-    """`lead_pct` holds at the mean temperature knot, and grows exponentially in the cold."""
+def with_depletion(cell: Cell, tau_s: float, soc_delta_pct: float, growth_per_c: float) -> Cell:
+    """`soc_delta_pct` holds at the mean temperature knot, and grows exponentially in the cold."""
     colder_c = cell.grid.temperature_c.mean() - cell.grid.temperature_c
-    return replace(cell, depletion=Depletion(tau_s, lead_pct * np.exp(growth_per_c * colder_c)))
+    return replace(
+        cell, depletion=Depletion(tau_s, soc_delta_pct * np.exp(growth_per_c * colder_c))
+    )
 
 
 def _depletion_knobs(cell: Cell) -> list[Knob]:

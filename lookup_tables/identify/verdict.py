@@ -6,19 +6,19 @@ from enum import StrEnum
 
 import numpy as np
 
-from lookup_tables.cell import Cell, Grid, Origin, doubt_of
+from lookup_tables.cell import Cell, Grid, Origin, uncertainty_of
+from lookup_tables.chemistries.spread import ROOM_C
 from lookup_tables.errors import InputError
 from lookup_tables.identify.records import Record, rmse_mv
 from lookup_tables.identify.structure import has_varied_loads, tested_c
 from lookup_tables.model import on_grid
-from lookup_tables.spread import ROOM_C
 from lookup_tables.tables import make_image
 
 # The most that a good fit has of each.
 _GOOD_ERROR_MV = 40.0
-_GOOD_CAPACITY_DOUBT_PCT = 3.0
-_GOOD_OCV_DOUBT_MV = 20.0
-_GOOD_RESISTANCE_DOUBT_PCT = 25.0
+_GOOD_CAPACITY_SIGMA_PCT = 3.0
+_GOOD_OCV_SIGMA_MV = 20.0
+_GOOD_RESISTANCE_SIGMA_PCT = 25.0
 _GOOD_COLDEST_C = 12.0
 _GOOD_UNSEEN_PCT = 25.0
 _UNUSABLE_ERROR_MV = 80.0
@@ -66,10 +66,11 @@ class _Flaw:
 
 def verdict_on(cell: Cell, records: Sequence[Record] = ()) -> Verdict:
     """With no records, it is the verdict on a model made from a datasheet."""
-    doubt = doubt_of(cell)
+    uncertainty = uncertainty_of(cell)
     if not records:
         reason = (
-            f"Nothing is measured, so the capacity is in doubt by {doubt.capacity_pct:.0f} % and "
+            f"Nothing is measured, so the capacity is uncertain by "
+            f"{uncertainty.capacity_pct:.0f} % and "
             "the curve is another cell's. The gauge learns as it runs, and its sigma says how far."
         )
         return Verdict(Grade.ROUGH, [reason], _VARIED_RIDE)
@@ -108,7 +109,8 @@ def verdict_on_curves(
     if all(temperature_c > _GOOD_COLDEST_C for _, temperature_c in loads):
         reasons.append("Its behaviour in the cold is another cell's.")
     reasons.append(
-        f"The capacity is in doubt by {doubt_of(cell).capacity_pct:.0f} %, and no point shows how "
+        f"The capacity is uncertain by {uncertainty_of(cell).capacity_pct:.0f} %, "
+        "and no point shows how "
         "fast the voltage follows a load. The gauge learns as it runs, and its sigma says how far."
     )
     return Verdict(Grade.ROUGH, reasons, _VARIED_RIDE)
@@ -116,8 +118,8 @@ def verdict_on_curves(
 
 def _flaws(cell: Cell, records: list[Record]) -> list[_Flaw]:
     """In the order of their harm to the gauge."""
-    doubt, flaws = doubt_of(cell), []
-    is_alone = doubt.origin == Origin.FITTED
+    uncertainty, flaws = uncertainty_of(cell), []
+    is_alone = uncertainty.origin == Origin.FITTED
     if why := _beyond_the_gauge(cell):
         flaws.append(_Flaw(why, _VARIED_RIDE, is_fatal=True))
     error_mv = rmse_mv(cell, records)
@@ -133,21 +135,23 @@ def _flaws(cell: Cell, records: list[Record]) -> list[_Flaw]:
         is_fatal = is_alone and unseen_pct > _UNUSABLE_UNSEEN_PCT
         reason += " They match no known chemistry that could fill that in." * is_fatal
         flaws.append(_Flaw(reason, _VARIED_RIDE, is_fatal))
-    if doubt.capacity_pct > _GOOD_CAPACITY_DOUBT_PCT:
-        reason = f"The capacity is in doubt by {doubt.capacity_pct:.0f} %."
+    if uncertainty.capacity_pct > _GOOD_CAPACITY_SIGMA_PCT:
+        reason = f"The capacity is uncertain by {uncertainty.capacity_pct:.0f} %."
         flaws.append(_Flaw(reason, _WHOLE_DISCHARGE))
 
     coldest_c, warmest_c = tested_c(records)
-    usual = doubt_of(on_grid(cell, Grid(_USUAL_SOC_PCT, np.clip([ROOM_C], coldest_c, warmest_c))))
+    usual = uncertainty_of(
+        on_grid(cell, Grid(_USUAL_SOC_PCT, np.clip([ROOM_C], coldest_c, warmest_c)))
+    )
     if not has_varied_loads(records, cell.capacity_ah):
         flaws.append(
             _Flaw("One steady current cannot tell the OCV from the resistance.", _VARIED_RIDE)
         )
-    elif usual.resistance_pct.mean() > _GOOD_RESISTANCE_DOUBT_PCT:
-        reason = f"The resistance is in doubt by {usual.resistance_pct.mean():.0f} %."
+    elif usual.resistance_pct.mean() > _GOOD_RESISTANCE_SIGMA_PCT:
+        reason = f"The resistance is uncertain by {usual.resistance_pct.mean():.0f} %."
         flaws.append(_Flaw(reason, _VARIED_RIDE))
-    if 1000 * usual.ocv_v.mean() > _GOOD_OCV_DOUBT_MV:
-        reason = f"The OCV is in doubt by {1000 * usual.ocv_v.mean():.0f} mV."
+    if 1000 * usual.ocv_v.mean() > _GOOD_OCV_SIGMA_MV:
+        reason = f"The OCV is uncertain by {1000 * usual.ocv_v.mean():.0f} mV."
         flaws.append(_Flaw(reason, _WHOLE_DISCHARGE))
     if coldest_c > _GOOD_COLDEST_C or warmest_c - coldest_c < 10:
         seen = (

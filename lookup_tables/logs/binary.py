@@ -12,9 +12,9 @@ import numpy as np
 
 from lookup_tables.errors import InputError
 from lookup_tables.logs import values
-from lookup_tables.logs.header import CLOCKS, Header, Table, spare_among
+from lookup_tables.logs.arrays import Floats
+from lookup_tables.logs.header import CLOCKS, Header, Table, optional_among
 from lookup_tables.logs.limits import check_rows, too_large_for_memory
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.refusal import for_missing_columns
 from lookup_tables.logs.vendor import Vendor
@@ -128,7 +128,7 @@ def table_of(path: Path, arrays: Arrays, reading: Reading, otherwise: Vendor = G
             else:
                 columns[name] = array.astype(float)
         except (TypeError, ValueError, values.BadCellError):
-            if name not in spare_among(chosen):
+            if name not in optional_among(chosen):
                 raise InputError(
                     f"{path}: the {name} holds something other than numbers."
                 ) from None

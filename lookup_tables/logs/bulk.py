@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lookup_tables.logs.log import Floats
+from lookup_tables.logs.arrays import Floats
 
 _CHARACTERS_AT_ONCE = 4_000_000
 Cells = dict[int, Any]  # by column: an array of numbers, or a list of texts

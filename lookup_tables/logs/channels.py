@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.errors import InputError, warn
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.header import Table
 from lookup_tables.logs.headings import (
     CELL_SUM_UNIT,
@@ -15,7 +16,6 @@ from lookup_tables.logs.headings import (
     cell_number,
     quantity_of,
 )
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.vendors import PROJECT
 

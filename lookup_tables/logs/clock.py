@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.errors import InputError
-from lookup_tables.logs.log import Floats
+from lookup_tables.logs.arrays import Floats
 
 _DAY_S = 86_400
 _LONGEST_SLIP_ROWS = 3

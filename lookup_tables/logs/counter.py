@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lookup_tables.logs.log import Floats
+from lookup_tables.logs.arrays import Floats
 
 _SLOW_STEP_S = 5.0
 _TOLERANCE = 0.1

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.headings import QUANTITIES
-from lookup_tables.logs.log import Floats
 
 _VOLTS = (0.3, 900)  # from a half cell to a car
 _LOWEST_PACK_V = 2.6  # of one that flies

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lookup_tables.errors import InputError
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.headings import (
     AMBIENT,
     CELL_SUM_UNIT,
@@ -20,7 +21,6 @@ from lookup_tables.logs.headings import (
     unit_of,
     words,
 )
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.loose_headings import loose_claims
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.vendor import Vendor
@@ -45,7 +45,7 @@ class Table:
     lost: frozenset[str] = frozenset()  # what had a heading, but no usable values
 
 
-def spare_among(names: Collection[str]) -> set[str]:
+def optional_among(names: Collection[str]) -> set[str]:
     """The columns that a log can do without, and so may be lost."""
     helpers = {"step", "date"} if "time" in names or "step_time" in names else {"step"}
     return helpers | {name for name in names if "#" in name or name in (*EXTREMES, "soc")}

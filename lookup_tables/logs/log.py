@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lookup_tables.errors import InputError
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.frames import figure_of, frame_of
+from lookup_tables.logs.reading import Reading
+from lookup_tables.logs.signals import signals_of_frame
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from plotly.graph_objects import Figure
 
-    from lookup_tables.logs.reading import Reading
-
-Floats = NDArray[np.float64]
 MOST_RESAMPLED_POINTS = 20_000_000
 EXTREME_SIGNALS = ("lowest_cell_v", "highest_cell_v", "coldest_c", "hottest_c")
 SIGNALS = (
@@ -85,12 +85,10 @@ class Log:
 
     @staticmethod
     def from_pandas(
-        frame: "DataFrame", name: str = "frame", reading: "Reading | None" = None
+        frame: "DataFrame", name: str = "frame", reading: Reading | None = None
     ) -> "Log":
         """Read a frame as a file would be: by its headings, and with the same repairs."""
-        from lookup_tables.logs.read import read_frame  # which imports this module
-
-        return read_frame(frame, name, reading)
+        return Log(name, *signals_of_frame(frame, name, reading))
 
     def plot(self) -> "Figure":
         """A Plotly figure. Jupyter shows it, and elsewhere `.show()` does."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import values
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.header import CLOCKS, Header, Table
 from lookup_tables.logs.headings import words
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.refusal import for_missing_columns
 from lookup_tables.logs.vendor import Vendor

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.errors import InputError
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.binary import Arrays, loaded, table_of
 from lookup_tables.logs.header import Header, Table
 from lookup_tables.logs.limits import check_rows
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.mat_elements import unpacked
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.vendors import MATLAB

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.errors import InputError, warn
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.header import CLOCKS, Table
-from lookup_tables.logs.log import Floats
 
 _TWO_FIELDS = re.compile(r"\s*(\d+):([0-5]?\d)\s*")
 _LEAST_UNIX_TIME_S = 1e8

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from lookup_tables.errors import InputError
+from lookup_tables.files.fields import Fields
 from lookup_tables.logs.headings import QUANTITIES, unit_key
 
 SIGNS = {"discharge-positive": 1, "charge-positive": -1}
@@ -50,3 +51,20 @@ class Reading:
 
 
 AS_LOGGED = Reading()
+
+
+def reading_in(table: Fields) -> Reading:
+    """From the keys of a recipe or a campaign that say how to read a log."""
+
+    def texts(key: str) -> dict[str, str]:
+        section = table.section(key)
+        return {name: section.text(name) for name in section.names()}
+
+    temperature_c, gap_s = table.optional_number("temperature_c"), table.optional_number("gap_s")
+    period_s = table.optional_number("period_s")
+    part, sign = (table.text(key, "") or None for key in ("part", "sign"))
+    columns, units = texts("columns"), texts("units")
+    try:
+        return Reading(temperature_c, part, columns, units, sign, gap_s, period_s=period_s)
+    except InputError as error:
+        raise table.whole_error(str(error)) from None

@@ -5,9 +5,9 @@ from contextlib import suppress
 import numpy as np
 
 from lookup_tables.logs import guesses, values
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.header import CLOCKS, Header
 from lookup_tables.logs.headings import QUANTITIES
-from lookup_tables.logs.log import Floats
 
 
 def for_missing_columns(header: Header, rows: list[list[str]]) -> str:

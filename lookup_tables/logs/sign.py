@@ -5,12 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.errors import InputError, warn
+from lookup_tables.logs.arrays import Floats, spells
 from lookup_tables.logs.counter import gains
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import SIGNS
 from lookup_tables.logs.vendor import Vendor
 from lookup_tables.logs.vendors import PROJECT
-from lookup_tables.marks import spells
 
 _CLEAR_SHARE = 0.85
 _SMALLEST_RESPONSE_V = 0.001

@@ -10,11 +10,11 @@ import numpy as np
 
 from lookup_tables.errors import InputError, NotALogError
 from lookup_tables.logs import values
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.bulk import Cells
-from lookup_tables.logs.header import CLOCKS, Header, Table, spare_among
+from lookup_tables.logs.header import CLOCKS, Header, Table, optional_among
 from lookup_tables.logs.headings import Column
 from lookup_tables.logs.limits import check_rows
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.long_tables import long_layout, read_long_table
 from lookup_tables.logs.odd_clocks import has_two_fields, two_fields_s
 from lookup_tables.logs.reading import Reading
@@ -134,7 +134,7 @@ def _gathered(
     mark = values.decimal_mark([it for name in sample if name not in clocks for it in sample[name]])
     mark = mark or "." * any(it.unit == "mv" for it in chosen.values())  # so 3,700 mV is no decimal
     units = {name: "hms" if name in clocks else it.unit for name, it in chosen.items()}
-    spare = spare_among(chosen)
+    optional = optional_among(chosen)
 
     def table_of(chunks: Iterable[tuple[Floats, Cells]]) -> Table:
         parts: dict[str, list[Floats]] = {name: [] for name in chosen if name not in clocks}
@@ -147,7 +147,7 @@ def _gathered(
             for name, part in parts.items():
                 column = cells[chosen[name].index]
                 part.append(
-                    _parsed(path, name, column, numbers, mark, spare)
+                    _parsed(path, name, column, numbers, mark, optional)
                     if isinstance(column, list)
                     else column
                 )
@@ -161,7 +161,7 @@ def _gathered(
         columns |= {
             name: two_fields_s(path, text, chosen[name].unit)
             if has_two_fields(text)
-            else _parsed(path, name, text, row_numbers, None, spare)
+            else _parsed(path, name, text, row_numbers, None, optional)
             for name, text in texts.items()
         }
         return header.table(columns, units, row_numbers, chosen)
@@ -227,7 +227,12 @@ def _whole_rows(
 
 
 def _parsed(
-    path: Path, name: str, cells: list[str], row_numbers: Floats, mark: str | None, spare: set[str]
+    path: Path,
+    name: str,
+    cells: list[str],
+    row_numbers: Floats,
+    mark: str | None,
+    optional: set[str],
 ) -> Floats:
     """With no `mark`, the cells are durations or dates."""
     if name == "state":
@@ -235,7 +240,7 @@ def _parsed(
     try:
         return values.clock_s(cells) if mark is None else values.numbers(cells, mark)
     except values.BadCellError as error:
-        if name in spare:
+        if name in optional:
             return np.full(len(cells), np.nan)
         kind = "a time, as h:m:s or a whole date," if mark is None else "a number"
         raise InputError(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lookup_tables.errors import InputError, warn
+from lookup_tables.logs.arrays import Floats
 from lookup_tables.logs.counter import gains
 from lookup_tables.logs.header import CLOCKS, Table
 from lookup_tables.logs.headings import (
@@ -17,7 +18,6 @@ from lookup_tables.logs.headings import (
     ZEROS,
     quantity_of,
 )
-from lookup_tables.logs.log import Floats
 from lookup_tables.logs.reading import Reading
 from lookup_tables.logs.unstated_units import settle_by_the_sizes
 from lookup_tables.logs.vendors import PROJECT

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from lookup_tables.logs.log import Floats
+from lookup_tables.logs.arrays import Floats
 
 _EMPTY = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nat"}
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ".,"}

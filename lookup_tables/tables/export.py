@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bms_core.tables import unpack_image
+from bms_core.model.tables import unpack_image
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath, read_bytes, write_atomically
 from lookup_tables.tables.image import table_hash

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lookup_tables.cell import Cell, doubt_of
+from lookup_tables.cell import Cell, uncertainty_of
 from lookup_tables.logs import Floats
 from lookup_tables.model import Position, saturated_a
 
@@ -15,7 +15,7 @@ _SOC_PCT = np.linspace(50, 100, 501)
 
 
 def full_settings(cell: Cell) -> dict[str, float]:
-    """Under the names of bms_core.tables.Settings."""
+    """Under the names of bms_core.model.tables.Settings."""
     at = Position(cell.grid, _SOC_PCT, np.full(len(_SOC_PCT), 25.0))
     full_v, full_a = cell.charger.full_v or cell.limits.max_v, cell.charger.full_a
     rested_v = at.read(cell.ocv_v + (cell.hysteresis.half_gap_v if cell.hysteresis else 0))
@@ -26,9 +26,9 @@ def full_settings(cell: Cell) -> dict[str, float]:
     top_soc, top_sigma = 1.0, 0.0
     if full_v < rested_v[-1] - _RESTS_LOWER_V:
         top_soc = soc_at(full_v)
-        doubt_v = np.interp(100 * top_soc, _SOC_PCT, at.read(doubt_of(cell).ocv_v))
-        top_sigma = min(top_soc - soc_at(full_v - doubt_v - _RESTS_LOWER_V), 0.25)
-    taper_hours = max(_room_at_1c(cell, at, full_v) - (1 - top_soc), _SHORTEST_TAPER_H)
+        sigma_v = np.interp(100 * top_soc, _SOC_PCT, at.read(uncertainty_of(cell).ocv_v))
+        top_sigma = min(top_soc - soc_at(full_v - sigma_v - _RESTS_LOWER_V), 0.25)
+    taper_hours = max(_soc_to_full_at_1c(cell, at, full_v) - (1 - top_soc), _SHORTEST_TAPER_H)
     full_rate = np.clip(full_a / cell.capacity_ah if full_a else _USUAL_END_C_RATE, *_END_C_RATES)
     return {
         "taper_hours": taper_hours,
@@ -40,7 +40,7 @@ def full_settings(cell: Cell) -> dict[str, float]:
     }
 
 
-def _room_at_1c(cell: Cell, at: Position, full_v: float) -> float:
+def _soc_to_full_at_1c(cell: Cell, at: Position, full_v: float) -> float:
     """The SOC to go when a 1C charge reaches the voltage, which is the taper's time constant.
 
     The slowest pair is left out, since few logs show how it behaves in a long charge.

@@ -1,4 +1,4 @@
-"""Rounding the parameters into the image that bms_core.tables reads."""
+"""Rounding the parameters into the image that bms_core.model.tables reads."""
 
 import hashlib
 import itertools
@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bms_core import crc16
-from bms_core.energy import MOST_SOC_KNOTS
-from bms_core.fixed import LARGEST, LARGEST_OUTPUT, ONE
-from bms_core.tables import (
+from bms_core.arithmetic.fixed import LARGEST, LARGEST_OUTPUT, ONE
+from bms_core.model.tables import (
     COLDEST_KNOT_DC,
     CURVE_WORDS,
     IMAGE_HEADER,
@@ -23,19 +22,20 @@ from bms_core.tables import (
     tag_of,
     unpack_image,
 )
+from bms_core.outputs.energy import MOST_SOC_KNOTS
 from lookup_tables.cell import Cell
 from lookup_tables.errors import InputError
 from lookup_tables.logs import Floats
 from lookup_tables.model import saturated_a
 from lookup_tables.pack import Pack
-from lookup_tables.tables.parameters import DOUBT_COUNTS, MAP_NAMES, Parameters, parameters_of
+from lookup_tables.tables.parameters import MAP_NAMES, SIGMA_COUNTS, Parameters, parameters_of
 
 _WORDS_PER_VOLT = 2**13
 _WORDS_PER_SOC = 2**15
 _WORDS_PER_RATE = 2**12
 _HIGHEST_C_RATE = 100.0
 _LARGEST_WORD = 2**16 - 1
-_WHOLE_UNITS = ("_ms", "_mc", "_reach", "on_dip")  # the other settings are Q24
+_WHOLE_UNITS = ("_ms", "_mc", "_per_energy", "on_dip")  # the other settings are Q24
 _CELL_SETTINGS = (
     "series",
     "capacity_mah",
@@ -72,8 +72,8 @@ def image_of(parameters: Parameters, cell_name: str) -> bytes:
 
     whole |= {"cell_tag": tag(_CELL_SETTINGS), "v1_tag": tag(names[:V1_SETTINGS])}
     settings = np.array([whole[name] for name in names], "<i4")
-    doubts = (parameters.doubt * DOUBT_COUNTS @ [1, 256]).astype("<u2")
-    words = np.concatenate([model, doubts.ravel()])
+    sigmas = (parameters.doubt * SIGMA_COUNTS @ [1, 256]).astype("<u2")
+    words = np.concatenate([model, sigmas.ravel()])
     body = settings.tobytes() + words.tobytes()
     digest = hashlib.sha256(body).digest()[:4]
     header = struct.pack(
@@ -90,10 +90,10 @@ def earlier_hashes(image: bytes) -> set[str]:
     """The hashes that earlier releases gave the tables of the same cell and pack."""
     settings, words, _ = unpack_image(image)
     values = np.array(list(vars(settings).values()), "<i4")
-    without_doubt = words[: len(words) - settings.soc_knots * settings.temperature_knots]
+    without_sigmas = words[: len(words) - settings.soc_knots * settings.temperature_knots]
     return {
         hashlib.sha256(values[:count].tobytes() + np.array(kept, "<u2").tobytes()).hexdigest()[:8]
-        for count, kept in ((V1_SETTINGS, without_doubt), (V2_SETTINGS, words))
+        for count, kept in ((V1_SETTINGS, without_sigmas), (V2_SETTINGS, words))
     }
 
 

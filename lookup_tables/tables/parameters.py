@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bms_core.tables import DIP_DERATES, DIP_STOPS, OCV_DOUBT_BITS, RESISTANCE_DOUBT_BITS
-from lookup_tables.cell import SPARE_TAUS_S, Cell, Grid, doubt_of
+from bms_core.model.tables import DIP_DERATES, DIP_STOPS, OCV_SIGMA_BITS, RESISTANCE_SIGMA_BITS
+from lookup_tables.cell import DEFAULT_TAUS_S, Cell, Grid, uncertainty_of
 from lookup_tables.logs import Floats
 from lookup_tables.pack import OnDip, Pack
 from lookup_tables.tables.full import full_settings
@@ -14,7 +14,7 @@ MAP_NAMES = (
     "ocv", "half_gap", "floor", "r0", "r0_charge", "r_saturating", "r_fast", "r_middle", "r_slow"
 )  # fmt: skip
 PULSE_S = 10.0
-DOUBT_COUNTS = 2.0 ** np.array([OCV_DOUBT_BITS, RESISTANCE_DOUBT_BITS])  # each is held in a byte
+SIGMA_COUNTS = 2.0 ** np.array([OCV_SIGMA_BITS, RESISTANCE_SIGMA_BITS])  # each is held in a byte
 _WIDEST_CAPACITY_SIGMA = 0.25
 _PLACES = {0: (), 1: (1,), 2: (1, 2), 3: (0, 1, 2)}  # only the last two are states of the filter
 _ON_DIP = {OnDip.AUTO: 0, OnDip.STOP: DIP_STOPS, OnDip.DERATE: DIP_DERATES}
@@ -30,18 +30,18 @@ _HIGHEST_POWER_W = 1e6
 class Parameters:
     grid: Grid  # with at least two temperatures
     maps: Floats  # by temperature, SOC and MAP_NAMES
-    depletion: Floats  # by temperature: the SOC that the surface leads by at 1C
+    depletion: Floats  # by temperature: the mean SOC less the surface's, at 1C
     series: int
     capacity_ah: float
     knee_rate: float
-    settings: dict[str, float]  # under the names of bms_core.tables.Settings
+    settings: dict[str, float]  # under the names of bms_core.model.tables.Settings
     # By temperature and SOC: the OCV's in volts, and the resistance's as a share.
     doubt: Floats = field(default_factory=lambda: np.zeros((0, 0, 2)))
 
 
 def parameters_of(cell: Cell, pack: Pack) -> Parameters:
     capacity_ah = cell.capacity_ah * pack.parallel
-    taus_s = list(SPARE_TAUS_S)
+    taus_s = list(DEFAULT_TAUS_S)
     nothing = np.zeros(cell.grid.shape)
     pair_ohm = [nothing] * 3
     for place, pair in zip(_PLACES[len(cell.pairs)], cell.pairs, strict=True):
@@ -58,11 +58,13 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
         cell.hysteresis.half_gap_v if cell.hysteresis else nothing,
         np.clip(floor_v, 0.001, 0.4),
     ]
-    drops_v, doubt = (
+    drops_v, uncertainty = (
         [resistance_ohm * cell.capacity_ah for resistance_ohm in resistances_ohm],
-        doubt_of(cell),
+        uncertainty_of(cell),
     )
-    maps = np.stack([*voltages_v, *drops_v, doubt.ocv_v, doubt.resistance_pct / 100], axis=-1)
+    maps = np.stack(
+        [*voltages_v, *drops_v, uncertainty.ocv_v, uncertainty.resistance_pct / 100], axis=-1
+    )
     grid, maps = _refined(cell.grid, maps)
     depletion = np.minimum(cell.depletion.lead_pct / 100, 1) if cell.depletion else nothing[:, 0]
     if len(grid.temperature_c) == 1:
@@ -104,7 +106,7 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
         "tangent_slope": tangent_slope,
         "tangent_from_rate": min(tangent_rate / max(1 - tangent_slope, 1e-9), 1),
         "bleed_rate": min(pack.bleed_a / capacity_ah, 1),
-        "capacity_sigma": min(doubt.capacity_pct / 100, _WIDEST_CAPACITY_SIGMA),
+        "capacity_sigma": min(uncertainty.capacity_pct / 100, _WIDEST_CAPACITY_SIGMA),
         "charge_loss": np.clip(1 - cell.charge_efficiency, 0, 0.5),
         "on_dip": _ON_DIP[pack.on_dip],
         "voltage_gain_sigma": pack.voltage_error_pct / 100,
@@ -117,11 +119,11 @@ def parameters_of(cell: Cell, pack: Pack) -> Parameters:
         settings[f"{name}_tau_ms"] = 1000 * tau_s
         settings[f"{name}_pulse_share"] = -np.expm1(-PULSE_S / tau_s)
     metres_per_volt = 1000 * pack.series * capacity_ah / pack.wh_per_km if pack.wh_per_km else 0
-    settings["expected_reach"] = min(128 * metres_per_volt, 2**29 - 1)
+    settings["expected_distance_per_energy"] = min(128 * metres_per_volt, 2**29 - 1)
     floats = {name: float(value) for name, value in settings.items()}
-    maps, doubts = np.split(maps, [len(MAP_NAMES)], axis=-1)
-    doubts = np.round(doubts * DOUBT_COUNTS).clip(0, 255) / DOUBT_COUNTS
-    return Parameters(grid, maps, depletion, pack.series, capacity_ah, knee_rate, floats, doubts)
+    maps, sigmas = np.split(maps, [len(MAP_NAMES)], axis=-1)
+    sigmas = np.round(sigmas * SIGMA_COUNTS).clip(0, 255) / SIGMA_COUNTS
+    return Parameters(grid, maps, depletion, pack.series, capacity_ah, knee_rate, floats, sigmas)
 
 
 def _refined(grid: Grid, maps: Floats) -> tuple[Grid, Floats]:

@@ -4,21 +4,18 @@ Run as a module, this writes them again.
 """
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bms_core import LATER_OUTPUTS, OUTPUTS, Gauge
+from tests.support.paths import FIXTURES, ROOT
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 INPUT, OUTPUT = FIXTURES / "fixed_input.csv", FIXTURES / "fixed_outputs.csv"
 NAMES = (*OUTPUTS, *LATER_OUTPUTS)
 EVERY_ROWS = 20
-FILTER_MODULES = (
-    "consistency counting ends estimator health known_soc learning mismatch prediction sampling "
-    "search settling start upkeep validation"
-)
+MARKED_MODULES = "filter/[!k]*", "filter/known_soc", "learning/*", "steps/start", "steps/each_*"
+MARKED_MODULES += "protection/mismatch", "protection/validation"
 
 
 def outputs_text():
@@ -36,11 +33,16 @@ def test_the_outputs_are_those_that_were_committed():
 
 
 def test_each_constant_of_the_filter_says_where_it_comes_from():
-    core = Path(__file__).parents[2] / "bms_core"
-    text = "".join((core / f"{name}.py").read_text("utf-8") for name in FILTER_MODULES.split())
-    constants = re.findall(r"^(?!MISMATCH )[A-Z_]+ = .*", text, re.MULTILINE)
-    assert len(constants) > 50
-    assert [it for it in constants if not it.endswith(("Physical.", "Tuned.", "Range."))] == []
+    paths = [path for each in MARKED_MODULES for path in (ROOT / "bms_core").glob(f"{each}.py")]
+    text = "".join(path.read_text("utf-8") for path in paths)
+    constants = re.findall(r"^(#.*\n)?(?!MISMATCH )([A-Z_]+ = .*)", text, re.MULTILINE)
+    marks = "Physical.", "Tuned.", "Range."
+    assert len(constants) > 100
+    assert [
+        line
+        for above, line in constants
+        if not (line if "#" in line else above.strip()).endswith(marks)
+    ] == []
 
 
 if __name__ == "__main__":

@@ -1,61 +1,17 @@
 """Whatever the readings, no number leaves 30 bits, and every output makes sense."""
 
-import ast
-import math
-from types import ModuleType
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bms_core import NEVER_S, V1_MEMORY_INTS, Gauge, fixed, wide
-from bms_core.kalman import STATES
-from hil.lowering.bundle import bundle, expression, is_marked, statements
+from bms_core import NEVER_S, V1_MEMORY_INTS, Gauge
+from bms_core.filter.kalman import STATES
 from lookup_tables.tables import make_image
 from tests.support.extremes import LARGEST, TABLES, extreme_run, stepped
+from tests.support.overflow import Watched
 
 IMAGES = {name: make_image(*it) for name, it in TABLES.items()}
-
-
-class Watched(ast.NodeTransformer):
-    """The core as a board has it, with the result of every operation checked."""
-
-    def __init__(self):
-        self.sites, self.unvisited = [], set()
-        module = bundle("bms_core")
-        for function in module.body:
-            if is_marked(function, "hot") or is_marked(function, "inline"):
-                self._name = function.name
-                self.visit(function)
-        self.core = ModuleType("core")
-        self.core.within = self._within
-        exec(ast.unparse(module), vars(self.core))
-
-    def _within(self, value, site, low=-(2**30), high=2**30 - 1):
-        self.unvisited.discard(site)
-        assert low <= value <= high, f"{self.sites[site]} is {value}"
-        return value
-
-    def _checked(self, node, text, bounds=""):
-        self.unvisited.add(len(self.sites))
-        self.sites.append(f"{self._name}: {text}")
-        return expression(f"within({ast.unparse(node)}, {len(self.sites) - 1}, {bounds})")
-
-    def visit_AugAssign(self, node):
-        value = ast.unparse(ast.BinOp(node.target, node.op, node.value))
-        return self.visit(statements(f"{ast.unparse(node.target)} = {value}")[0])
-
-    def visit_UnaryOp(self, node):
-        text = ast.unparse(node)
-        return self._checked(self.generic_visit(node), text)
-
-    def visit_BinOp(self, node):
-        text = ast.unparse(node)
-        self.generic_visit(node)
-        if isinstance(node.op, ast.LShift | ast.RShift):  # processors differ beyond this
-            node.right = self._checked(node.right, f"the shift in {text}", "0, 31")
-        return self._checked(node, text)
 
 
 def ask_what_if(gauge, row):
@@ -143,26 +99,3 @@ def test_any_sequence_at_all_gives_sane_outputs(rows):
     gauge = Gauge(IMAGES["40 mAh"])
     for _ in stepped(gauge, -1, rows):
         assert_sane(gauge, *TABLES["40 mAh"])
-
-
-NARROW = Watched().core
-OPERANDS = st.integers(-fixed.LARGEST, fixed.LARGEST)
-
-
-@settings(max_examples=500)
-@given(OPERANDS, OPERANDS)
-def test_cpythons_shortcuts_equal_the_30_bit_originals(a, b):
-    if abs(wide.mul(a, b)) < 63 * fixed.ONE:
-        assert NARROW.mul(a, b) == wide.mul(a, b)
-    assert NARROW.product(abs(a), b) == wide.product(abs(a), b)
-    assert NARROW.div(abs(a), abs(b) or 1) == wide.div(abs(a), abs(b) or 1)
-    assert NARROW.sqrt(abs(a)) == wide.sqrt(abs(a))
-
-
-def test_the_crc_has_its_published_check_value():
-    assert NARROW.crc16(b"123456789", 9) == wide.crc16(b"123456789", 9) == 0x29B1
-
-
-@given(st.integers(0, fixed.LARGEST))
-def test_relaxation_is_an_exponential(x):
-    assert fixed.relaxed(x) / fixed.ONE == pytest.approx(-math.expm1(-x / fixed.ONE), abs=2e-5)

@@ -1,6 +1,5 @@
 import struct
 from binascii import crc_hqx
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -12,6 +11,7 @@ from firmware.protocol import HELLO, LONGEST_REPLY, REFUSAL, REPLY, RESTORE, SAM
 from firmware.version import VERSION
 from lookup_tables.tables import make_image, table_hash
 from tests.support.cells import plain_cell
+from tests.support.paths import ROOT
 
 IMAGE = make_image(plain_cell())
 FRESH = struct.pack("<4i", -1, 0, 0, 0)
@@ -46,7 +46,7 @@ def server():
 
 
 def test_the_example_in_the_docs_is_a_hello():
-    page = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "protocol.md").read_text(encoding="utf-8")
     assert frame(HELLO, 1).hex(" ").upper() in page
 
 
@@ -78,7 +78,7 @@ def test_a_repeated_request_is_answered_but_not_counted_twice(server):
 def test_a_frame_with_any_flipped_bit_gets_no_answer(server):
     wire = frame(SAMPLES, 2, SAMPLE)
     for bit in range(8, 8 * (len(wire) - 1)):
-        spoiled = (int.from_bytes(wire) ^ 1 << bit).to_bytes(len(wire))
+        spoiled = (int.from_bytes(wire) ^ (1 << bit)).to_bytes(len(wire))
         assert sent_back(server, spoiled) == b""
     assert sent_back(server, wire)
 

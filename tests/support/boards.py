@@ -1,7 +1,6 @@
 """The stand-alone firmware on an emulated board, wired to register-level chips and a pack."""
 
 from contextlib import contextmanager
-from pathlib import Path
 
 from firmware.protocol import WATCH
 from hil.flash import Repl, flash, read_config
@@ -11,8 +10,8 @@ from hil.plant.wiring import Wiring
 from hil.targets import Emulator
 from lookup_tables.tables import make_image
 from tests.support.cells import held, modelled, plain_cell
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 PICO_PATH = ROOT / "docs" / "pico.toml"
 PICO = PICO_PATH.read_text()
 NTC = PICO[PICO.index("[ntc]") : PICO.index("[wheel]")]

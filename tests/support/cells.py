@@ -51,3 +51,10 @@ def log_of(*stretches, temperature_c=25.0):
         rows += [(current_a, it, 36 * hours) for it in volts] + [(0, 4.2, 60)]
     current_a, voltage_v, dt_s = np.array(rows, float).T
     return Log("a", np.cumsum(dt_s), current_a, voltage_v, np.full(len(rows), temperature_c))
+
+
+def cycled(cell, times, depth=0.7, dt_s=30):
+    """From 95 %, at C/5 each way, with a rest at each end."""
+    current_a, for_s = cell.capacity_ah / 5, 5 * depth * 3600
+    legs = (0, 3600), (current_a, for_s), (0, 3600), (-current_a, for_s)
+    return modelled(cell, held(*legs * times, dt_s=dt_s), 95, dt_s)

@@ -28,7 +28,7 @@ class Rig:
         """Returns the voltages, with a column for each cell. Bleeding is fixed at the start."""
         rows = round(seconds / dt_s)
         bleeds_a = [
-            self._bleed_a * (self.gauge.balancing >> it & 1) for it in range(len(self.plants))
+            self._bleed_a * ((self.gauge.balancing >> it) & 1) for it in range(len(self.plants))
         ]
         results = [
             plant.carry(np.full(rows, current_a + bleed_a), dt_s)

@@ -111,7 +111,7 @@ class House:
             current_a = min(current_a, limits.discharge_a)
         current_a = min(current_a, np.inf if may_discharge else 0)
         can_give = is_supplied or self._can_give(load_w / pack_v)
-        bits = board.bq.bleeding(board.now_s + dt_s / 2) >> np.arange(PACK.series) & 1
+        bits = (board.bq.bleeding(board.now_s + dt_s / 2) >> np.arange(PACK.series)) & 1
         bled_a = RESISTOR_A * board.bq.bleeding_duty * bits
         state = cells.carry((current_a + bled_a) / PACK.parallel, dt_s)
         if abs(current_a - self._current_a) > 10 or (can_give and not is_supplied):

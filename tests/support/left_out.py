@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hil.outcome import rms
 from hil.replay import replay
 from hil.score import means, score
+from hil.score.figures import rms
 from lookup_tables.chemistries import shipped_spread, typical_cell
-from lookup_tables.datasheet import Curve, OcvTable
-from lookup_tables.families import measure_families
+from lookup_tables.identify.datasheet import Curve, OcvTable
+from lookup_tables.identify.datasheet.fit import from_datasheet
+from lookup_tables.identify.families import measure_families
 from lookup_tables.logs import Log, read_log
-from lookup_tables.scaling import from_datasheet
 
 ROADS = ("label", "ocv", "curves")
 RESTS_PCT = np.array([20, 35, 50, 65, 80])

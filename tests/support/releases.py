@@ -5,9 +5,10 @@ import os
 import subprocess
 import sys
 import tarfile
-from pathlib import Path
 
 import pytest
+
+from tests.support.paths import ROOT
 
 RELEASES = ["fbb534f", "1380391"]
 
@@ -15,9 +16,7 @@ RELEASES = ["fbb534f", "1380391"]
 def released_bms(commit, tmp_path):
     """A function that runs that release's `bms` in the folder."""
     command = ["git", "archive", commit]
-    archive = subprocess.run(
-        command, cwd=Path(__file__).parents[2], capture_output=True, check=False
-    )
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=False)
     if archive.returncode:
         pytest.skip("this needs the whole git history")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:

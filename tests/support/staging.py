@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.replay import Replayer
-from hil.samples import samples_of
+from hil.replay.samples import samples_of
 from hil.trace import Trace
 from lookup_tables.logs import Log
 

@@ -24,21 +24,21 @@ class Expressions:
     def text(self, node: ast.expr) -> str:
         match node:
             case ast.Constant(int(number)):
-                return str(number)
+                return str(int(number))  # So that True is 1.
             case ast.Name(name):
                 return self._module.constants.get(name, name)
             case ast.Attribute(owner, name):
                 return f"{self.text(owner)}{'->' if isinstance(owner, ast.Name) else '.'}{name}"
             case ast.Subscript(items, index):
                 return f"{self.text(items)}[{self.text(index)}]"
-            case ast.UnaryOp(sign, inner):
+            case ast.UnaryOp(sign, inner) if type(sign) in OPERATORS:
                 return f"{OPERATORS[type(sign)]}{self.operand(inner)}"
             case ast.BinOp(left, operator, right) if helper := self.helper_for(node):
                 return f"{helper}({self.text(left)}, {self.text(right)})"
-            case ast.BinOp(left, operator, right):
+            case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
                 sides = self._side(left, operator, True), self._side(right, operator, False)
                 return f" {OPERATORS[type(operator)]} ".join(sides)
-            case ast.Compare(left, [comparison], [right]):
+            case ast.Compare(left, [comparison], [right]) if type(comparison) in OPERATORS:
                 sides = self._side(left, ast.Add(), True), self._side(right, ast.Add(), True)
                 return f" {OPERATORS[type(comparison)]} ".join(sides)
             case ast.BoolOp(joint, values):

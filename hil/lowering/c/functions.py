@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from hil.lowering.bundle import LoweringError
 from hil.lowering.c.expressions import OPERATORS, Expressions
 from hil.lowering.c.program import Module, Program, c_name
+from hil.lowering.c.subset import check_subset
 from hil.lowering.c.text import comment_lines
 
 _TYPES = {
@@ -31,6 +32,7 @@ def head_of(program: Program, function: ast.FunctionDef) -> str:
 
 
 def definition_of(program: Program, module: Module, function: ast.FunctionDef) -> Iterator[str]:
+    check_subset(function, program.functions)
     expressions, docstring = Expressions(program, module), ast.get_docstring(function)
     for argument in function.args.args:
         if (kind := ast.unparse(argument.annotation or argument)) in program.records:
@@ -78,7 +80,7 @@ class _Body:
                 yield f"{start} = {expressions.pointer_or_value(value)};{beside(statement)}"
             case ast.Assign([target], value):
                 yield f"{text(target)} = {text(value)};{beside(statement)}"
-            case ast.AugAssign(target, operator, value):
+            case ast.AugAssign(target, operator, value) if type(operator) in OPERATORS:
                 whole = ast.BinOp(target, operator, value)
                 if expressions.helper_for(whole):
                     yield f"{text(target)} = {text(whole)};{beside(statement)}"
@@ -95,9 +97,9 @@ class _Body:
                 yield f"while ({text(test)}) {{{beside(test)}"
                 yield from (*self.block(body, declared), "}")
             case ast.For(
-                ast.Name(name), ast.Call(ast.Name("range"), [_] | [_, _] as ends), body, []
+                ast.Name(name), ast.Call(ast.Name("range"), [_] | [_, _] as bounds), body, []
             ):
-                first, end = [ast.Constant(0), *ends][-2:]
+                first, end = [ast.Constant(0), *bounds][-2:]
                 count = "count" if name == "_" else name
                 start = f"{'int32_t ' * (name not in declared)}{count} = {text(first)}"
                 test = ast.Compare(ast.Name(count), [ast.Lt()], [end])

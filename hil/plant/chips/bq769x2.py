@@ -107,13 +107,13 @@ class Bq769x2Model:
 
     @property
     def bleeding_duty(self) -> float:
-        return 1 - _MEASURING_SHARE / (1 << (int(self.memory["power"]) >> 4 & 3))
+        return 1 - _MEASURING_SHARE / (1 << ((int(self.memory["power"]) >> 4) & 3))
 
     def read(self, register: int, length: int, now_s: float) -> bytes:
         self._heard_s = now_s
         data = self._direct_commands(register, now_s)[register : register + length]
         if self._has_crc:
-            covered = [bytes((_ADDRESS << 1, register, _ADDRESS << 1 | 1)), *[b""] * length]
+            covered = [bytes((_ADDRESS << 1, register, (_ADDRESS << 1) | 1)), *[b""] * length]
             data = b"".join(
                 bytes((byte, _crc8(before + bytes((byte,)))))
                 for byte, before in zip(data, covered, strict=False)
@@ -162,7 +162,7 @@ class Bq769x2Model:
         elif subcommand == 0x0022:
             self._are_fets_enabled = not self._are_fets_enabled
         elif subcommand == 0x0057:
-            answer = struct.pack("<H", 0x40 | self._are_fets_enabled << 4)
+            answer = struct.pack("<H", 0x40 | (self._are_fets_enabled << 4))
         elif subcommand == 0x0075:
             end_s = now_s // _CC1_S * _CC1_S
             shunt_mv = 1000 * min(max(self._inputs.shunt_v(end_s - _CC1_S, end_s), -0.2), 0.2)
@@ -183,7 +183,7 @@ class Bq769x2Model:
             self._starting = value & ~self.bleeding(now_s)
             self._bleeding, self._balanced_s = value, now_s
             self.most_bled = max(self.most_bled, value.bit_count())
-            self.has_bled_neighbours |= bool(value & value >> 1)
+            self.has_bled_neighbours |= bool(value & (value >> 1))
         for name, (address, form, _) in _DATA_MEMORY.items():
             if subcommand == address and self._is_configuring:
                 self.memory[name] = struct.unpack(form, data)[0]
@@ -193,7 +193,7 @@ class Bq769x2Model:
         content[0x3E:0x62] = self._transfer[0x3E:0x62]
         if now_s - self._asked_s < _SUBCOMMAND_S:
             content[0x3E:0x60] = b"\xff" * 0x22
-        content[0x12] = self._is_configuring | self._was_reset << 3
+        content[0x12] = self._is_configuring | (self._was_reset << 3)
         if register == 0x03:
             content[0x03] = self._protect(now_s)
         elif 0x14 <= register < 0x34:
@@ -211,7 +211,7 @@ class Bq769x2Model:
     def _protect(self, now_s: float) -> int:
         """With no delays, and the voltages' usual hysteresis of 100 mV."""
         memory, used = self.memory, int(self.memory["cell_mode"]) or 0xFFFF
-        cell_v = [volts for n, volts in enumerate(self._inputs.cell_v(now_s)) if used >> n & 1]
+        cell_v = [volts for n, volts in enumerate(self._inputs.cell_v(now_s)) if (used >> n) & 1]
         over_v = 0.0506 * memory["over_voltage"] - 0.1 * bool(self._tripped & _OVER_VOLTAGE)
         under_v = 0.0506 * memory["under_voltage"] + 0.1 * bool(self._tripped & _UNDER_VOLTAGE)
         discharge_mv = -1000 * self._inputs.shunt_v(now_s - 0.001, now_s)
@@ -229,5 +229,5 @@ def _crc8(data: bytes) -> int:
     """The remainder of the message, times x^8, over x^8 + x^2 + x + 1."""
     remainder = int.from_bytes(data) << 8
     while (length := remainder.bit_length()) > 8:
-        remainder ^= 0x107 << length - 9
+        remainder ^= 0x107 << (length - 9)
     return remainder

@@ -46,17 +46,17 @@ class Ina219Model(InaModel):
 
     def cycle_s(self) -> float:
         config = self.registers[0]
-        codes = config >> 7 & 15, config >> 3 & 15
+        codes = (config >> 7) & 15, (config >> 3) & 15
         times_us = [
-            532 << code - 8 if code & 8 else (84, 148, 276, 532)[code & 3] for code in codes
+            532 << (code - 8) if code & 8 else (84, 148, 276, 532)[code & 3] for code in codes
         ]
         return 1e-6 * sum(times_us) if config & 7 == 7 else 0
 
     def _latch(self, shunt_v: float, bus_v: float) -> None:
         config = self.registers[0]
-        most_shunt, most_bus = 4000 << (config >> 11 & 3), 4000 << (config >> 13 & 1)
+        most_shunt, most_bus = 4000 << ((config >> 11) & 3), 4000 << ((config >> 13) & 1)
         self.registers[1] = min(max(round(shunt_v / 10e-6), -most_shunt), most_shunt) % (1 << 16)
-        self.registers[2] = min(max(round(bus_v / 4e-3), 0), most_bus) << 3 | 0b10
+        self.registers[2] = (min(max(round(bus_v / 4e-3), 0), most_bus) << 3) | 0b10
 
 
 class Ina226Model(InaModel):
@@ -65,8 +65,8 @@ class Ina226Model(InaModel):
 
     def cycle_s(self) -> float:
         config = self.registers[0]
-        both_us = self._TIMES_US[config >> 6 & 7] + self._TIMES_US[config >> 3 & 7]
-        return 1e-6 * both_us * _AVERAGES[config >> 9 & 7] if config & 7 == 7 else 0
+        both_us = self._TIMES_US[(config >> 6) & 7] + self._TIMES_US[(config >> 3) & 7]
+        return 1e-6 * both_us * _AVERAGES[(config >> 9) & 7] if config & 7 == 7 else 0
 
     def _latch(self, shunt_v: float, bus_v: float) -> None:
         self.registers[1] = _code(shunt_v / 81.92e-3, 16)
@@ -85,7 +85,7 @@ class Ina228Model(InaModel):
     def write(self, register: int, data: bytes, now_s: float) -> None:
         self._accumulate(now_s)
         super().write(register, data, now_s)
-        if register == 0 and data[0] >> 6 & 1:
+        if register == 0 and (data[0] >> 6) & 1:
             self._charge = 0.0
 
     def read(self, register: int, length: int, now_s: float) -> bytes:
@@ -100,10 +100,10 @@ class Ina228Model(InaModel):
     def _conversion_s(self) -> float:
         config = self.registers[1]
         fields = {0xB: (9, 6), 0xF: (9, 6, 3)}.get(config >> 12, ())  # the last is the die's heat
-        return 1e-6 * sum(self._TIMES_US[config >> field & 7] for field in fields)
+        return 1e-6 * sum(self._TIMES_US[(config >> field) & 7] for field in fields)
 
     def _range_v(self) -> float:
-        return 40.96e-3 if self.registers[0] >> 4 & 1 else 163.84e-3
+        return 40.96e-3 if (self.registers[0] >> 4) & 1 else 163.84e-3
 
     def _accumulate(self, now_s: float) -> None:
         """Charge is added after each conversion, with no averaging."""
@@ -124,5 +124,5 @@ INA_MODELS = {"ina219": Ina219Model, "ina226": Ina226Model, "ina228": Ina228Mode
 
 def _code(share_of_full_scale: float, bits: int) -> int:
     """In two's complement."""
-    half = 1 << bits - 1
+    half = 1 << (bits - 1)
     return min(max(round(share_of_full_scale * half), -half), half - 1) % (2 * half)

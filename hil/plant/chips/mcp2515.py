@@ -35,14 +35,14 @@ class Mcp2515Model:
             registers[0x30] |= 0x08
         elif command == 0x02:
             for address, byte in enumerate(sent[2:], sent[1]):
-                if not 0x28 <= address <= 0x2A or registers[0x0E] >> 5 == 4:
+                if not 0x28 <= address <= 0x2A or (registers[0x0E] >> 5) == 4:
                     registers[address] = byte
             registers[0x0E] = registers[0x0F] & 0xE0
         return bytes(len(sent))
 
     def _bits_per_s(self) -> float:
         cnf3, cnf2, cnf1 = self._registers[0x28:0x2B]
-        phase_1 = (cnf2 >> 3 & 7) + 1
+        phase_1 = ((cnf2 >> 3) & 7) + 1
         phase_2 = (cnf3 & 7) + 1 if cnf2 >> 7 else max(phase_1, 2)
         quanta = 1 + (cnf2 & 7) + 1 + phase_1 + phase_2
         return self._crystal_hz / (2 * ((cnf1 & 63) + 1) * quanta)
@@ -51,8 +51,8 @@ class Mcp2515Model:
         """It tries for ever, until a node acknowledges."""
         registers = self._registers
         is_heard = self.is_acknowledged and self._bits_per_s() == _BUS_BITS_PER_S
-        if registers[0x30] & 0x08 and registers[0x0E] >> 5 == 0 and is_heard:
-            identifier = registers[0x31] << 3 | registers[0x32] >> 5
+        if registers[0x30] & 0x08 and (registers[0x0E] >> 5) == 0 and is_heard:
+            identifier = (registers[0x31] << 3) | (registers[0x32] >> 5)
             data = bytes(registers[0x36 : 0x36 + (registers[0x35] & 15)])
             self.frames.append(Frame(now_s, identifier, data))
             registers[0x30] &= ~0x08

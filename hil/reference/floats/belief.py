@@ -2,8 +2,8 @@
 
 import math
 
-from bms_core.estimator import FADE, OFFSET, SOC
-from bms_core.kalman import LARGEST_CUT_BITS, LARGEST_INNOVATION_SIGMAS, STATES
+from bms_core.filter.kalman import LARGEST_CUT_BITS, LARGEST_INNOVATION_SIGMAS, STATES
+from bms_core.filter.measurement import FADE, OFFSET, SOC
 
 
 class Belief:

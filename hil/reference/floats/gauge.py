@@ -1,4 +1,4 @@
-"""The core's own source, with a `Belief` in floats in place of bms_core/kalman.py."""
+"""The core's own source, with a `Belief` in floats in place of bms_core/filter/kalman.py."""
 
 import ast
 import math
@@ -8,9 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from bms_core import LATER_OUTPUTS, OUTPUTS, wide
-from bms_core.fixed import ONE
-from bms_core.kalman import END_OF_CONSIDERED, FIRST_CONSIDERED, LARGEST_SHIFT, STATES, Kalman
+from bms_core import LATER_OUTPUTS, OUTPUTS
+from bms_core.arithmetic import wide
+from bms_core.arithmetic.fixed import ONE
+from bms_core.filter.kalman import (
+    END_OF_CONSIDERED,
+    FIRST_CONSIDERED,
+    LARGEST_SHIFT,
+    STATES,
+    Kalman,
+)
 from hil.lowering.bundle import bundle
 from hil.reference.floats.belief import Belief
 from hil.reference.floats.maps import MAP_COUNT, Tables
@@ -25,7 +32,7 @@ _COLUMNS = {
     for name in (*OUTPUTS, *LATER_OUTPUTS)
     if name not in ("weakest_cell", "balancing")
 }
-_DOUBTS = slice(3, 5)  # among the maps
+_SIGMAS = slice(3, 5)  # among the maps
 
 
 class FloatGauge:
@@ -122,6 +129,6 @@ def _parameters(tables: Tables) -> Parameters:
     }
     grid = Grid(100 * np.array(tables.socs), np.array(tables.temperatures_c))
     maps = np.array(tables.maps).reshape(*grid.shape, MAP_COUNT)
-    model = np.delete(maps, _DOUBTS, axis=-1)
+    model = np.delete(maps, _SIGMAS, axis=-1)
     sizes = round(series), capacity_mah / 1000, knee_rate
-    return Parameters(grid, model, np.array(tables.depletion), *sizes, settings, maps[..., _DOUBTS])
+    return Parameters(grid, model, np.array(tables.depletion), *sizes, settings, maps[..., _SIGMAS])

@@ -3,7 +3,7 @@
 import math
 from array import array
 
-MAP_COUNT = 11  # with the two of doubt, after the first three
+MAP_COUNT = 11  # with the two sigmas, after the first three
 
 
 def clip(value: float, low: float, high: float) -> float:
@@ -67,9 +67,9 @@ class Model:
         return self._read(soc, 0, 1)[0]
 
     def look_up(self, soc: float, lead: float, resistance: float) -> None:
-        self.ocv, self.half_gap, self.floor, ocv_doubt, resistance_doubt = self._read(soc, 0, 5)
-        self.ocv_doubt = min(ocv_doubt + 0.00125 * self._beyond_c, 0.25)
-        self.resistance_doubt = min(resistance_doubt + 0.0125 * self._beyond_c, 2)
+        self.ocv, self.half_gap, self.floor, ocv_sigma, resistance_sigma = self._read(soc, 0, 5)
+        self.ocv_sigma = min(ocv_sigma + 0.00125 * self._beyond_c, 0.25)
+        self.resistance_sigma = min(resistance_sigma + 0.0125 * self._beyond_c, 2)
         r0, r0_charge, r_saturating, r_fast, r_middle, r_slow = self._read(soc - lead, 5, MAP_COUNT)
         self.r0, self.r0_charge = r0 * resistance, r0_charge * resistance
         self.r_saturating, self.r_fast = r_saturating * resistance, r_fast * resistance

@@ -16,7 +16,7 @@
 #endif
 
 extern char stack_top[];
-extern char spare_ram[];  // 16 MB
+extern char file_ram[];  // 16 MB
 
 bool chip_has_a_byte(void);
 uint8_t chip_read(void);  // sleeps until a byte comes

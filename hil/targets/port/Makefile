@@ -21,7 +21,7 @@ CFLAGS += -mabi=windowed -mno-force-l32 -Wa,--no-target-align,xtensa.s
 $(BUILD)/firmware.elf: $(OBJ)
 	$(CC) $(CFLAGS) -c xtensa/windows.s
 	$(LD) -r --no-relax --unique -o windowed.o windows.o $^
-	$(CROSS_COMPILE)nm -uj windowed.o | grep -vxE 'stack_top|spare_ram|vectors|_ctype_.*' > called
+	$(CROSS_COMPILE)nm -uj windowed.o | grep -vxE 'stack_top|file_ram|vectors|_ctype_.*' > called
 	sed 's/.*/& bridge_&/' called > renamed
 	sed 's/^/bridge /' called | cat xtensa/bridge.s - > bridges.s
 	$(OBJCOPY) --redefine-syms=renamed windowed.o

@@ -22,7 +22,7 @@ typedef struct {
     size_t position;
 } file_t;
 
-#define ENTRIES ((entry_t *)spare_ram)
+#define ENTRIES ((entry_t *)file_ram)
 #define MOST_ENTRIES 250
 
 static entry_t *find(const char *name) {
@@ -176,8 +176,8 @@ static mp_obj_t os_statvfs(mp_obj_t path) {
     for (entry_t *entry = ENTRIES; entry < ENTRIES + MOST_ENTRIES; entry++) {
         unused += !entry->name[0];
     }
-    mp_obj_t block = MP_OBJ_NEW_SMALL_INT(sizeof ENTRIES->data), spare = MP_OBJ_NEW_SMALL_INT(unused);
-    mp_obj_t fields[] = { block, block, MP_OBJ_NEW_SMALL_INT(MOST_ENTRIES), spare, spare };
+    mp_obj_t block = MP_OBJ_NEW_SMALL_INT(sizeof ENTRIES->data), free_blocks = MP_OBJ_NEW_SMALL_INT(unused);
+    mp_obj_t fields[] = { block, block, MP_OBJ_NEW_SMALL_INT(MOST_ENTRIES), free_blocks, free_blocks };
     return mp_obj_new_tuple(MP_ARRAY_SIZE(fields), fields);
 }
 static MP_DEFINE_CONST_FUN_OBJ_1(os_statvfs_obj, os_statvfs);

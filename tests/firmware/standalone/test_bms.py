@@ -20,12 +20,12 @@ from bms_core import (
 )
 from firmware.protocol import START
 from firmware.standalone.interrupt import Interrupt
+from hil.bench.runner import Runner
 from hil.flash import Repl, flash
 from hil.link import Link
 from hil.plant import Conditions, Sensors, drive
 from hil.plant.wiring import Wiring
 from hil.replay import replay
-from hil.run import Runner
 from hil.targets import emulate
 from hil.vehicle import load_vehicle
 from lookup_tables.errors import InputError, InputWarning

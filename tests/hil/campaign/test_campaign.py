@@ -2,7 +2,6 @@ import json
 import os
 import shutil
 from dataclasses import replace
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -19,8 +18,8 @@ from lookup_tables.logs import Log, write_log
 from lookup_tables.tables import make_image, table_hash
 from tests.support.cells import modelled, town_driving
 from tests.support.command import bms, refused
+from tests.support.paths import ROOT
 
-ROOT = Path(__file__).parents[3]
 SMALL = """
 [faults]
 offset = { kind = "offset", sensor = "current", c_rate = 0.5 }
@@ -68,8 +67,8 @@ def test_a_part_of_standard_passes_on_cortex_m(tmp_path):
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [
-        ("prediction.py", "mean[SOC] - estimate.used_soc", "mean[SOC] + estimate.used_soc"),
-        ("model.py", "above_coldest_mc = temperature_mc -", "above_coldest_mc = 25_000 -"),
+        ("filter/prediction.py", "mean[SOC] - estimate.used_soc", "mean[SOC] + estimate.used_soc"),
+        ("model/circuit.py", "above_coldest_mc = temperature_mc -", "above_coldest_mc = 25_000 -"),
     ],
     ids=["flipped sign", "no temperature lookup"],
 )

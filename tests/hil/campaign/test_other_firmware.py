@@ -4,22 +4,22 @@ import json
 import shutil
 import subprocess
 from dataclasses import replace
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
 from cellgauge.cli.campaigns import narrowed
-from hil.adapters.program import port_to
 from hil.campaign import Setup, load_campaign, run_campaign
 from hil.estimator import load_estimator
+from hil.estimator.adapters.program import port_to
 from hil.estimator.c_build import program_of
 from hil.targets import Target
 from lookup_tables.logs import write_log
 from tests.support.cells import modelled, town_driving
 from tests.support.command import bms, refused
+from tests.support.paths import FIXTURES
 
-FIRMWARE = Path(__file__).parents[2] / "fixtures/firmware"
+FIRMWARE = FIXTURES / "firmware"
 ONE_CASE = "campaign", "protection", "--only", "inrush", "--estimator"
 RIDE = "--cell", "panasonic-18650pf", "--pack", "4s", "ride.csv"
 GLUE = {"cpp_bms": "cpp_bms/glue.cpp", "text/adapter.py": "", "can/adapter.py": ""}

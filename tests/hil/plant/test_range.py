@@ -11,9 +11,9 @@ from hil.vehicle import load_route, load_vehicle, shipped_vehicles
 from hil.vehicle.parts import Age, Charger, Store
 from hil.vehicle.routes import level
 from lookup_tables.cell_file import load_cell
+from lookup_tables.cells.study_d import study_d_cell
 from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.pack import Pack
-from lookup_tables.published import study_d_cell
 from tests.support.cells import plain_cell
 
 LEAF, STUDY = load_vehicle("leaf-30"), load_vehicle("study-d")

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from hil.outcome import range_figures
 from hil.plant import driving_range
 from hil.replay import replay
+from hil.score.figures import range_figures
 from hil.vehicle import demand_of, load_vehicle
 from hil.vehicle.calibrate import calibrate, measured
 from lookup_tables.cell_file import load_cell

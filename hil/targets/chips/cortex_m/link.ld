@@ -5,5 +5,5 @@ SECTIONS {
     .data 0x20000000 : { *(.data*) }
     .bss : { *(.bss*) *(COMMON) end = .; }
     stack_top = 0x20400000;
-    PROVIDE(spare_ram = 0x21000000);
+    PROVIDE(file_ram = 0x21000000);
 }

@@ -8,5 +8,5 @@ SECTIONS {
     .bss (. + SIZEOF(.tbss)) : { *(.sbss*) *(.bss*) *(COMMON) __heap_start = .; }
     __heap_end = 0x80500000;
     stack_top = 0x80600000;
-    spare_ram = 0x81000000;
+    file_ram = 0x81000000;
 }

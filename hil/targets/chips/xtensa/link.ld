@@ -14,5 +14,5 @@ SECTIONS {
     .reset 0xfe000000 : { KEEP(*(.reset)) }
     __heap_end = 0x500000;
     stack_top = 0x600000;
-    spare_ram = 0x1000000;
+    file_ram = 0x1000000;
 }

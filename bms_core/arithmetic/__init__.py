@@ -1,0 +1,1 @@
+"""Fixed-point arithmetic and the CRC. Nothing here knows about batteries."""

@@ -1,0 +1,1 @@
+"""The extended Kalman filter that estimates the state of charge (SOC)."""

@@ -1,0 +1,1 @@
+"""What the gauge learns beside the filter: capacity, sensor offset and resistance."""

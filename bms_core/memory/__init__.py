@@ -1,0 +1,1 @@
+"""What the gauge keeps over a restart."""

@@ -1,0 +1,1 @@
+"""What users read beside the SOC: the display, energy, times, range and lifetime totals."""

@@ -1,0 +1,1 @@
+"""What protects the pack: checks of the readings, flags, power limits and balancing."""
