@@ -130,6 +130,37 @@ def architecture() -> schemdraw.Drawing:
     return drawing
 
 
+def gauge() -> schemdraw.Drawing:
+    drawing = new_drawing()
+    blocks = {
+        (0, 3): "Check and\naverage\nthe samples",
+        (5, 3): "Predict:\ncount\nthe charge",
+        (10, 3): "Update:\ncompare\nthe voltage",
+        (15, 3): "Display,\nenergy, range\nand limits",
+        (7.5, 6): "Cell model,\nwith its sigmas",
+        (5, 0): "Learn the\ncapacity and\nthe offset",
+        (10, 0): "Known SOCs:\nfull, empty\nor at rest",
+    }
+    for (x, y), words in blocks.items():
+        color = "#dcebfb" if words.startswith(("Predict", "Update")) else "white"
+        shape = flow.Box(w=3.2, h=1.8).anchor("center").at((x, y)).theta(0)
+        drawing.add(shape.fill(color).label(words))
+    arrows = [((x + 1.6, 3.3), (x + 3.4, 3.3)) for x in (0, 5, 10)]
+    arrows += [((8.4, 2.7), (6.6, 2.7)), ((6.3, 5.1), (5.5, 3.9)), ((8.7, 5.1), (9.5, 3.9))]
+    arrows += [((10, 2.1), (10, 0.9)), ((8.4, 0), (6.6, 0)), ((5, 0.9), (5, 2.1))]
+    for start, end in arrows:
+        drawing.add(parts.Arrow().endpoints(start, end))
+    labels = {
+        (2.5, 3.7): "I, V, T",
+        (7.5, 3.7): "x, P",
+        (7.5, 2.2): "next",
+        (12.5, 3.7): "z, σ",
+    }
+    for at, words in labels.items():
+        text(drawing, at, words)
+    return drawing
+
+
 def save_the_demo_report(path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         subprocess.run([sys.executable, "-m", "cellgauge.cli", "demo", "-o", folder], check=True)
@@ -141,6 +172,6 @@ def save_the_demo_report(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for draw in (circuit, pico, architecture):
+    for draw in (circuit, pico, architecture, gauge):
         draw().save(str(HERE / f"{draw.__name__}.svg"))
     save_the_demo_report(HERE / "demo.png")

@@ -1,13 +1,8 @@
-"""The datasheet roads on real cells, each of which is left out of its own template.
-
-Run as a module, it prints the figures of docs/accuracy.md.
-"""
+"""The datasheet roads on real cells, each of which is left out of its own template."""
 
 import csv
-import os
 import warnings
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
@@ -83,9 +78,3 @@ def left_out_scores(data, road):
                 rows.append(scores_of(folder, entry, road))
     rest, sigma = (rms([it[key] for it in rows if key in it]) for key in ("rest", "rest_sigma"))
     return means(rows) | {"rest": rest, "rest_sigma": sigma, "ratio": sigma / rest}
-
-
-if __name__ == "__main__":
-    for road in ROADS:
-        figures = left_out_scores(Path(os.environ["CELLGAUGE_DATA"]), road)
-        print(road, *(f"{key} {value:.1f}" for key, value in figures.items() if " " not in key))

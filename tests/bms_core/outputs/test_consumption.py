@@ -65,7 +65,7 @@ def test_the_range_is_finite_at_a_standstill_and_downhill(panasonic, current_a, 
     assert 0.9 < range_km[-1] / range_km[2400] < (6 if speed_kmh else 1.1)
 
 
-def reach(trace):
+def km_per_wh_of(trace):
     return trace["range_km"] / np.maximum(trace["energy_wh"], 1e-9)
 
 
@@ -73,15 +73,15 @@ def test_a_stop_or_a_jam_with_the_heater_on_does_not_swing_the_range(panasonic):
     town = [(1.5, 40, 100), (0.5, 0, 20)]
     jam = [(0.6, 5, 20), (0.5, 0, 20)]
     log = trip(*town * 20, (0.5, 0, 600), *jam * 5, cell=panasonic)
-    km_per_wh = reach(replay(panasonic, log))
+    km_per_wh = km_per_wh_of(replay(panasonic, log))
     assert km_per_wh[2400:3000] == pytest.approx(km_per_wh[2400], rel=0.005)
     assert km_per_wh[3000:] == pytest.approx(km_per_wh[2400], rel=0.04)
 
 
 def test_a_heater_that_is_switched_on_is_costed_within_a_few_stops(panasonic):
     mild, cold = [(1, 40, 100), (0.05, 0, 20)], [(1.5, 40, 100), (0.55, 0, 20)]
-    switched = reach(replay(panasonic, trip(*mild * 25, *cold * 6, cell=panasonic)))[-1]
-    always = reach(replay(panasonic, trip(*cold * 22, cell=panasonic)))[-1]
+    switched = km_per_wh_of(replay(panasonic, trip(*mild * 25, *cold * 6, cell=panasonic)))[-1]
+    always = km_per_wh_of(replay(panasonic, trip(*cold * 22, cell=panasonic)))[-1]
     assert switched == pytest.approx(always, rel=0.08)  # it was 1.6 times that
 
 
@@ -89,7 +89,7 @@ def test_earlier_trips_are_remembered(wltc):
     service = Service(LEAF_CELL, LEAF_PACK)
     first = service.play(wltc[:9000])
     again = service.rebooted().play(wltc[9000:9600])
-    assert reach(again) == pytest.approx(reach(first)[-1], rel=0.03)
+    assert km_per_wh_of(again) == pytest.approx(km_per_wh_of(first)[-1], rel=0.03)
 
 
 @pytest.mark.parametrize("read_kmh", [0, 3, 50, 130, 700])
