@@ -115,8 +115,32 @@ def _sensor_fault(cell: Cell, pack: Pack, traces: Sequence[Trace]) -> Finding | 
 def _sign_fault(stretches: Sequence[Stretch]) -> Finding | None:
     if 2 * sum(is_reversed(stretch.cell_log) for stretch in stretches) <= len(stretches):
         return None
-    words = "The voltage rises with the load, so the current's sign is reversed."
+    return _reversed_sign("The voltage rises with the load")
+
+
+def _reversed_sign(evidence: str) -> Finding:
+    words = f"{evidence}, so the current's sign is reversed."
     return Finding("Sign of the current", words, True, {"--sign": "reversed"})
+
+
+def _set_up_cost(
+    cell: Cell, pack: Pack, stretches: Sequence[Stretch], series: int, sign: int = 1
+) -> float:
+    """How badly the model fits at its best capacity, with this count of cells and this sign."""
+    scaled = [
+        replace(
+            stretch,
+            cell_log=replace(
+                log, voltage_v=log.voltage_v * pack.series / series, current_a=sign * log.current_a
+            ),
+        )
+        for stretch in stretches[:4]
+        for log in [stretch.cell_log]
+    ]
+    profiles = _profiles(cell, pack, scaled)
+    # With Student's tails, a poor log does not make a vague fit look good.
+    tailed = [_DEGREES * np.log1p(it.cost / _DEGREES) + it.log_determinant for it in profiles]
+    return float(np.min(np.mean(tailed, axis=0) + (np.log(SHARES) / _LABEL_SIGMA) ** 2))
 
 
 def _series_fault(cell: Cell, pack: Pack, stretches: Sequence[Stretch]) -> Finding | None:
@@ -129,22 +153,13 @@ def _series_fault(cell: Cell, pack: Pack, stretches: Sequence[Stretch]) -> Findi
     counts = {round(it) for it in np.geomspace(fewest, most, 1 + int(np.log(most / fewest) / 0.03))}
     counts |= {most} | ({pack.series} if fewest <= pack.series <= most else set())
 
-    def cost_of(series: int) -> float:
-        scaled = [
-            replace(it, cell_log=replace(log, voltage_v=log.voltage_v * pack.series / series))
-            for it in stretches[:4]
-            for log in [it.cell_log]
-        ]
-        profiles = _profiles(cell, pack, scaled)
-        # With Student's tails, a poor log does not make a vague fit look good.
-        tailed = [_DEGREES * np.log1p(it.cost / _DEGREES) + it.log_determinant for it in profiles]
-        cost = np.mean(tailed, axis=0)
-        return float(np.min(cost + (np.log(SHARES) / _LABEL_SIGMA) ** 2))
-
-    costs = {series: cost_of(series) for series in counts}
+    costs = {series: _set_up_cost(cell, pack, stretches, series) for series in counts}
     best, own = min(costs, key=costs.__getitem__), costs.get(pack.series, np.inf)
     if costs[best] >= own - _CLEARLY_BETTER_COST:
         return None
+    # A logger that reads the two at different moments hides a wrong sign from `is_reversed`.
+    if own < np.inf and _set_up_cost(cell, pack, stretches, pack.series, -1) < costs[best]:
+        return _reversed_sign("The voltage follows the model only with the current turned round")
     words = (
         f"A voltage of about {middle_v:.3g} V suits {best} of these cells in series, and not "
         f"{pack.series}. If you have counted them, check the chemistry and the voltage sensor."

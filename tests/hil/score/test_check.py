@@ -10,12 +10,13 @@ import pytest
 from hil.score import score
 from hil.score.check import check
 from lookup_tables.cell_file import save_cell
-from lookup_tables.errors import InputError
+from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.identify.datasheet.fit import from_datasheet
-from lookup_tables.logs import read_log, write_log
+from lookup_tables.logs import Reading, read_log, write_log
 from lookup_tables.pack import Pack
 from tests.support.cells import held, modelled, plain_cell, town_driving
 from tests.support.command import bms, refused
+from tests.support.paths import ROOT
 
 DRIVES = [
     ("nmc", 3.0, "lg_hg2/check/25degC*"),
@@ -123,3 +124,16 @@ def test_a_full_cell_is_scored_though_it_starts_under_load():
     assert score(plain_cell(), log[5:]).figures["full"] < 3
     with pytest.raises(InputError, match="not full"):
         score(plain_cell(), log[500:])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_wrong_sign_is_named_when_the_voltage_is_logged_after_the_current(sign, tmp_path):
+    """As in Home Assistant's history, where no row has both a step of current and its response."""
+    page = (ROOT / "docs/tutorials/home-battery.md").read_text()
+    (tmp_path / "history.csv").write_text(page.split("```csv\n")[1].split("```")[0])
+    with pytest.warns(InputWarning):
+        log = read_log(tmp_path / "history.csv", Reading(sign="charge-positive"))
+    found = check(
+        from_datasheet("lfp", 100), [replace(log, current_a=sign * log.current_a)], Pack(16)
+    )
+    assert subjects(found) == ["Sign of the current"] * (sign < 0)
