@@ -7,6 +7,7 @@ import numpy as np
 
 from lookup_tables.cell import Cell, Grid, default_limits, uncertainty_of
 from lookup_tables.chemistries import CHEMISTRIES, shipped_spread, typical_cell, unsuited
+from lookup_tables.chemistries.spread import KNOTS_PCT
 from lookup_tables.errors import InputError, warn
 from lookup_tables.identify.charges import charge_efficiency, held_voltages_v
 from lookup_tables.identify.matching import Match, match
@@ -32,6 +33,7 @@ _SMALLEST_PART = 0.4  # of the capacity: if none is given, the widest log is at 
 _OVER_THE_TOP_V = 0.06
 _USUAL_VOLTS = (2.2, 4.26)
 _WHOLE_PCT = (12.0, 93.0)  # a log that spans this, on another cell's curve, goes from end to end
+_FULL_WITHIN_PCT = 1.0
 _SEVERAL_TEMPERATURES_C = 10.0
 _UNKNOWN_CAPACITY = 0.5  # one sigma, as a share of the widest log
 _FREER = 3.0  # times the uncertainty of a template
@@ -80,7 +82,8 @@ def start_of(sources: list[Source], request: Request) -> Start:
             alone if _spans_it_all(alone.records) else replace(alone, capacity_sigma=_label_sigma())
         )
     matched = _matched(template, sources, request)
-    if not _is_a_laboratory_test(alone, matched):
+    is_short = request.template is not None and _starts_short_of_full(matched)
+    if is_short or not _is_a_laboratory_test(alone, matched):
         return _from_a_template(template, matched, request)
     coldest_c, warmest_c = tested_c(alone.records)
     needs_none = warmest_c - coldest_c >= _SEVERAL_TEMPERATURES_C or matched.error_v > _VERY_NEAR_V
@@ -191,6 +194,16 @@ def _is_a_laboratory_test(alone: Start, matched: Match) -> bool:
         and shows_the_ocv(alone.records, alone.cell.capacity_ah)
         and has_varied_loads(alone.records, alone.cell.capacity_ah)
     )
+
+
+def _starts_short_of_full(matched: Match) -> bool:
+    """Whether the voltage suggests that no log was ever full, so the charge out is no capacity.
+
+    One sigma is enough. To err this way only widens the capacity's sigma.
+    """
+    highest_pct = max(record.soc_pct.max() for record in matched.records)
+    sigma_pct = np.interp(highest_pct, KNOTS_PCT, matched.soc_sigma_pct)
+    return bool(100 - highest_pct > max(sigma_pct, _FULL_WITHIN_PCT))
 
 
 def _spans_it_all(records: list[Record]) -> bool:

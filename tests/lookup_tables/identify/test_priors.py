@@ -142,3 +142,13 @@ def test_simulate_takes_a_pack(tmp_path, lg):
     bms("simulate", tmp_path / "a.csv", *flags)
     modelled_v = table(tmp_path / "out/a.csv")["model_voltage_v"]
     assert modelled_v == pytest.approx(13 * log.voltage_v, abs=0.002)
+
+
+@pytest.mark.parametrize(("name", "start_pct"), [("lg-hg2", 94), ("panasonic-18650pf", 95)])
+def test_a_gentle_ride_from_short_of_full_is_not_taken_for_the_whole_capacity(name, start_pct):
+    cell = load_cell(name)
+    pulses = [(cell.capacity_ah / 3, 300), (0, 300)] * 30
+    log = modelled(cell, held(*pulses, dt_s=5), start_pct, 5)[0]
+    fitted = identify([log], cell.capacity_ah, like=cell).cell
+    error_pct = 100 * abs(fitted.capacity_ah / cell.capacity_ah - 1)
+    assert error_pct < min(2 * fitted.doubt.capacity_pct, 5)
