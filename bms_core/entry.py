@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from bms_core.model.tables import Ints, Words
 
 # What can be asked beside the what-if requests, and the number that goes with each.
-BEGIN = RANGE_AT_SPEED + 1  # a saved SOC in thousandths of a percent, or -1
+BEGIN = RANGE_AT_SPEED + 1  # Takes a saved SOC in thousandths of a percent, or -1.
 REMEMBER = BEGIN + 1
-CHECK_A_MEMORY = REMEMBER + 1  # its length
-RECALL = CHECK_A_MEMORY + 1  # likewise
-SET_SOC = RECALL + 1  # in thousandths of a percent
+CHECK_A_MEMORY = REMEMBER + 1  # Takes the memory's length.
+RECALL = CHECK_A_MEMORY + 1  # Takes the memory's length.
+SET_SOC = RECALL + 1  # Takes the SOC in thousandths of a percent.
 FORGET = SET_SOC + 1
-TOTAL_KWH = FORGET + 1  # which total
+TOTAL_KWH = FORGET + 1  # Takes the index of a lifetime total.
 
 
 @hot

@@ -18,10 +18,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("cellgauge")
     group.addoption("--bms-port", help="The serial port of a board that is already flashed.")
     targets = "micropython", "cpython", "cortex-m", "cortex-m4", "riscv", "xtensa"
-    group.addoption("--bms-target", choices=targets, help="Else micropython.")
-    group.addoption("--bms-cell", help="A shipped cell, or a file. Else panasonic-18650pf.")
+    group.addoption("--bms-target", choices=targets, help="Default: micropython.")
+    group.addoption("--bms-cell", help="A shipped cell, or a file. Default: panasonic-18650pf.")
     group.addoption("--bms-pack", help="The pack's layout, like 13s4p.")
-    group.addoption("--bms-project", help="Else any cellgauge.toml in this folder. Or none.")
+    group.addoption("--bms-project", help="Default: any cellgauge.toml in this folder. Or none.")
     group.addoption("--bms-estimator", help="Your own code or adapter, in place of our gauge.")
     group.addoption("--bms-timeout", type=float, default=10.0, help="In seconds.")
 

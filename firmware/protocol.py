@@ -31,8 +31,8 @@ CRC_BYTES = 2
 LONGEST_REQUEST = 200  # whole frames, before stuffing
 LONGEST_RESTORE = 422  # with a whole memory
 LONGEST_REPLY = 680
-READINGS = 6  # in each sample, before any cell voltages
-EXTREMES = 4  # after those, in EXTREME_SAMPLES: the lowest and highest mV, and the same of dC
+READINGS = 6  # Integers in each sample, before any cell voltages.
+EXTREMES = 4  # Integers that EXTREME_SAMPLES adds: the lowest and highest mV and dC.
 TICKS_MASK = (1 << 30) - 1  # a sample's time wraps, as a board's own clock does
 
 FLAG = 0x7E

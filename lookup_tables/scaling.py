@@ -116,7 +116,7 @@ def with_settings(cell: Cell, settings: Mapping[str, float | None]) -> Cell:
     if charger.full_v is not None and not lowest_v < charger.full_v <= limits.max_v:
         raise InputError(
             f"--full-v is {charger.full_v:g}, where {lowest_v:.2f} to {limits.max_v:g} V belongs, "
-            "for one cell. For a higher one, raise --max-v too."
+            "for one cell. A higher one needs a model from bms identify with a higher --max-v."
         )
     if charger.full_a is not None and not 0 < charger.full_a <= 2 * cell.capacity_ah:
         raise InputError(f"--full-a is {charger.full_a:g}, where one cell's, of up to 2C, belongs.")

@@ -18,7 +18,7 @@ PERCENT = ONE // 100
 MILLI = ONE // 1000
 LARGEST = 32 * ONE - 1
 LARGEST_PRODUCT = 4 * ONE
-LARGEST_OUTPUT = 1_050_000_000  # in mWh, mW or mA
+LARGEST_OUTPUT = 1_050_000_000  # Ceiling of an output in mWh, mW or mA.
 
 
 def hot(function: "Function") -> "Function":

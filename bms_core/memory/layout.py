@@ -1,7 +1,7 @@
 """The place of each number in a memory. docs/formats.md explains the versions."""
 
 MEMORY_INTS = 104
-SHORT_MEMORY_INTS = 48  # all of version 2, and what a host of that release can carry
+SHORT_MEMORY_INTS = 48  # The length of version 2, and all that a host of protocol 1.0 carries.
 V1_MEMORY_INTS = 28
 
 # In every version.
@@ -44,16 +44,16 @@ AT_TRIP = 39  # a triple: the SOC that is not yet shown, the warming, and the SO
 
 # Only in a whole memory.
 AT_SHIFTS = 48  # five bits for each kept state; 0 if the filter had not begun
-AT_COVARIANCE = 49  # its lower triangle
+AT_COVARIANCE = 49  # The covariance's lower triangle.
 AT_VOLTAGE_GAIN = 70  # The means of VOLTAGE_GAIN and of BIAS.
 AT_UNAGED_SOC = 72
-AT_INTERVAL = 73  # its four sums
+AT_INTERVAL = 73  # The four sums of the Interval.
 AT_LATEST_SOC = 77  # the six numbers of a KnownSoc
 AT_REFERENCE_SOC = 83
 AT_COUNT_RANGE = 89  # The range's first SOC, the SOC used since, and its tolerance.
 AT_TRUSTED = 92  # the fade, its sigma, the resistance, and the charge since
 AT_PENDING = 96  # the SOC and the energy that are not yet in the totals
-AT_MEAN_VOLTAGE = 98  # its sigma and its OCV
+AT_MEAN_VOLTAGE = 98  # The drop's sigma and the OCV, of the MeanVoltage.
 AT_HELD_VOLTS = 100
 AT_CONFIRMING = 101  # the SOC that the voltage has yet to confirm, and the OCV before it
 AT_DIPS = 103  # A triple: the SOC since a near dip, since a dip, and the drop error.

@@ -124,7 +124,8 @@ def follow_discharge(
             cutoff.derating = USUAL_DERATING
         if soc - cutoff.soc > FORECAST_DISTANCE or cutoff.since_dip == OUTLIVED_DIP:
             cutoff.forecast_soc = energy_curve.cutoff_soc
-    elif cutoff.since_near < ENDED_BY_DIP:  # the rest after it may show that the SOC was too high
+    # The rest after a cut-off may show that the SOC was too high.
+    elif cutoff.since_near < ENDED_BY_DIP:
         cutoff.deepest_soc = min(cutoff.deepest_soc, soc)
 
 

@@ -17,8 +17,9 @@ class Lifetime:
     def __init__(self) -> None:
         self.pending_soc = 0
         self.pending_energy = 0  # in volts times SOC
-        self.fraction = [0] * TOTALS  # of the rated capacity, or of that times a volt
-        self.count = [0] * TOTALS  # in mWh, or in thousandths of a cycle
+        # Each total's remainder, in rated capacities or those times a volt.
+        self.fraction = [0] * TOTALS
+        self.count = [0] * TOTALS  # Each total in mWh, or in thousandths of a cycle.
         self.rollovers = [0] * TOTALS
 
 

@@ -55,11 +55,11 @@ def _exceeded_limits(protection: Protection, sample: Sample, settings: Settings)
     """The limits that this sample is past. Those that are flagged count as tighter."""
     flags = protection.flags
     passed = SENSOR_FAULT if sample.is_faulty else 0
-    slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & OVER_VOLTAGE else 0)
-    if protection.highest_volts > settings.max_volts + slack:
+    margin = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & OVER_VOLTAGE else 0)
+    if protection.highest_volts > settings.max_volts + margin:
         passed |= OVER_VOLTAGE
-    slack = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & UNDER_VOLTAGE else 0)
-    if protection.lowest_volts < settings.min_volts - slack:
+    margin = VOLTAGE_TOLERANCE - (VOLTAGE_HYSTERESIS if flags & UNDER_VOLTAGE else 0)
+    if protection.lowest_volts < settings.min_volts - margin:
         passed |= UNDER_VOLTAGE
     sixteenths = 15 if flags & OVER_DISCHARGE_CURRENT else 17
     if sample.quarter_rate > (discharge_limit(settings) >> 4) * sixteenths:
@@ -67,14 +67,14 @@ def _exceeded_limits(protection: Protection, sample: Sample, settings: Settings)
     sixteenths = 15 if flags & OVER_CHARGE_CURRENT else 17
     if -sample.quarter_rate > (charge_limit(settings) >> 4) * sixteenths:
         passed |= OVER_CHARGE_CURRENT
-    slack = TEMPERATURE_HYSTERESIS_MC if flags & OVER_TEMPERATURE else 0
-    if sample.hottest_mc > settings.max_mc - slack:
+    margin = TEMPERATURE_HYSTERESIS_MC if flags & OVER_TEMPERATURE else 0
+    if sample.hottest_mc > settings.max_mc - margin:
         passed |= OVER_TEMPERATURE
-    slack = TEMPERATURE_HYSTERESIS_MC if flags & UNDER_TEMPERATURE else 0
-    if sample.coldest_mc < settings.min_mc + slack:
+    margin = TEMPERATURE_HYSTERESIS_MC if flags & UNDER_TEMPERATURE else 0
+    if sample.coldest_mc < settings.min_mc + margin:
         passed |= UNDER_TEMPERATURE
-    slack = TEMPERATURE_HYSTERESIS_MC if flags & COLD_CHARGE else 0
-    if sample.coldest_mc < settings.min_charge_mc + slack and sample.rate < -CHARGING_RATE:
+    margin = TEMPERATURE_HYSTERESIS_MC if flags & COLD_CHARGE else 0
+    if sample.coldest_mc < settings.min_charge_mc + margin and sample.rate < -CHARGING_RATE:
         passed |= COLD_CHARGE
     return passed
 

@@ -42,7 +42,8 @@ def set_soc(state: State, out: "Ints", soc_mpct: int) -> None:
     set_prior(state.kalman, BIAS, 0, ONE_SIGMA)
     clamp_states(state.estimate, state.kalman)
     forget_known_socs(state.learning)
-    start_range(state.mismatch, soc, UNKNOWN_SOC_SIGMA)  # a wrong one is no fault of a sensor
+    # A wide range, since a wrong SOC from the user is no fault of a sensor.
+    start_range(state.mismatch, soc, UNKNOWN_SOC_SIGMA)
     state.saved_soc = -1 if state.has_begun else soc
     state.saved_sigma = 0
     state.full_empty.is_full = 0

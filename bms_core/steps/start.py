@@ -53,7 +53,8 @@ def set_priors(state: State) -> None:
     for error in range(OFFSET, SLOW_ERROR):
         set_prior(state.kalman, error, 0, ONE_SIGMA)
     state.learning.offset = 0
-    state.learning.offset_sigma = (3 * state.settings.offset_sigma) >> 1  # its tails are heavy
+    # The factor of 1.5 allows for the heavy tails of real offsets.
+    state.learning.offset_sigma = (3 * state.settings.offset_sigma) >> 1
     forget_known_socs(state.learning)
     if not state.learning.fade_sigma:
         widen_fade(state.learning, root_sum(state.settings.capacity_sigma, SPECIMEN_SIGMA))
@@ -124,7 +125,8 @@ def restart_after_jump(state: State, words: "Words") -> None:
         start_range(state.mismatch, state.kalman.mean[SOC], state.estimate.soc_sigma)
         add_to_fault_score(state.mismatch, JUMP_FAULT_SCORE)
         return
-    if state.saved_soc < 0:  # through any number of jumps, until the pack is really used
+    # The first SOC is kept through any number of jumps, until the pack is used.
+    if state.saved_soc < 0:
         state.saved_soc = soc
         state.saved_sigma = sigma
         state.throughput_soc = 0

@@ -54,7 +54,7 @@ _GROUPS: dict[str, dict[Any, str]] = {
     },
     "Use the BMS or the shunt that you have": {
         serve.serve: "--cell mycell.json --pack 16s --state state.json --broker mqtt://localhost "
-        "--current bms/current --voltage bms/voltage",
+        "--current bms/current --sign charge-positive --voltage bms/voltage",
     },
     "Test a gauge": {
         runs.replay: "ride.csv --cell mycell.json --pack 13s4p -o out",
@@ -114,7 +114,10 @@ def _print_version(is_asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog="bms COMMAND --help gives a command's flags and an example.")
+@app.callback(
+    epilog="bms COMMAND --help gives a command's flags and an example. A cellgauge.toml in this "
+    "folder can hold --cell, --pack and the charger's flags for all of them."
+)
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")

@@ -116,10 +116,10 @@ def emulate(
     ] = False,
     config_path: options.ConfigFile = None,
     vehicle_name: Annotated[
-        str | None, Option("--vehicle", metavar="V", help="A name or a file. Else leaf-30.")
+        str | None, Option("--vehicle", metavar="V", help="A name or a file. Default: leaf-30.")
     ] = None,
     cycle: Annotated[
-        str | None, Option(metavar="C", help="A cycle, or a .csv or .gpx route. Else wltc.")
+        str | None, Option(metavar="C", help="A cycle, or a .csv or .gpx route. Default: wltc.")
     ] = None,
     solar: Annotated[
         bool, Option("--solar", help="A day and night of a solar store, in place of a drive.")

@@ -89,7 +89,9 @@ def campaign(
     folder: options.Folder = Path("bms-campaign"),
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML too.")] = None,
     only: Only = None,
-    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Else one for each core.")] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="Cases at a time. Default: one for each core.")
+    ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Of a Dask cluster.")] = None,
     engine: EngineName = None,
     timeout_s: Timeout = DEFAULT_TIMEOUT_S,

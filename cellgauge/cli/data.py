@@ -10,7 +10,8 @@ from lookup_tables.data import CREDITS, data_folder, get_data, sources_of
 
 def get(
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME", help="Else all of them.")
+        list[str] | None,
+        typer.Argument(metavar="NAME", help="The sets to fetch. Default: all of them."),
     ] = None,
     mirror: Annotated[
         str | None, typer.Option(metavar="URL", help="In place of raw.githubusercontent.com.")

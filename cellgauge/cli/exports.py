@@ -31,7 +31,8 @@ class Format(StrEnum):
 def export(
     battery: TableFlags,
     output: Annotated[
-        Path, Option("-o", "--output", metavar="PATH", help="A .yaml for thevenin. Else a folder.")
+        Path,
+        Option("-o", "--output", metavar="PATH", help="A folder, or for thevenin a .yaml file."),
     ],
     form: Annotated[
         Format, Option("--format", metavar="NAME", help=f"One of {', '.join(Format)}.")
@@ -45,7 +46,7 @@ def export(
     architecture: Annotated[
         str | None,
         Option(
-            "--arch", metavar="ARCH", help="Machine code for it, such as armv6m. Else bytecode."
+            "--arch", metavar="ARCH", help="Machine code for it, such as armv6m. Default: bytecode."
         ),
     ] = None,
     name: Annotated[

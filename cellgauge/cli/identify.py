@@ -41,7 +41,9 @@ def identify(
     ] = None,
     capacity_ah: Annotated[
         float | None,
-        Option(metavar="AH", help="One cell's, at C/20 and 25 °C. Else from the logs or curves."),
+        Option(
+            metavar="AH", help="One cell's, at C/20 and 25 °C. Default: from the logs or curves."
+        ),
     ] = None,
     curves: Annotated[
         list[Path] | None,
@@ -59,7 +61,7 @@ def identify(
     min_v: Annotated[float | None, Option(metavar="V", help="One cell's cut-off.")] = None,
     max_v: Annotated[float | None, Option(metavar="V", help="One cell's highest voltage.")] = None,
     settings: LimitFlags,
-    rc: Annotated[int | None, Option(metavar="N", help="RC pairs, 0 to 3. Else 3.")] = None,
+    rc: Annotated[int | None, Option(metavar="N", help="RC pairs, 0 to 3. Default: 3.")] = None,
     layout: Annotated[
         str | None, Option("--pack", metavar="13s4p", help="If the logs are a pack's.")
     ] = None,

@@ -50,7 +50,8 @@ def analyze(
         Path | None, Option("-o", "--output", metavar="DIR", help="For CSV files and plots.")
     ] = None,
     capacity_ah: Annotated[
-        float | None, Option(metavar="AH", help="The rated one. Else the most that any log moves.")
+        float | None,
+        Option(metavar="AH", help="The rated one. Default: the most that any log moves."),
     ] = None,
     cell_name: Annotated[
         str | None, Option("--cell", metavar="CELL", help="Its resistances give charging losses.")

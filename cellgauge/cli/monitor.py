@@ -46,7 +46,7 @@ def monitor(
             "-o",
             "--output",
             metavar="FILE.csv",
-            help="- for standard output. Else named by the time.",
+            help="- for standard output. Default: named by the time.",
         ),
     ] = None,
     as_json: Annotated[
@@ -54,7 +54,13 @@ def monitor(
     ] = False,
     duration_s: Annotated[
         float,
-        Option("--duration", min=0, metavar="S", show_default=False, help="Else until Ctrl-C."),
+        Option(
+            "--duration",
+            min=0,
+            metavar="S",
+            show_default=False,
+            help="How long to watch. Default: until Ctrl-C.",
+        ),
     ] = math.inf,
     timeout_s: Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:

@@ -35,12 +35,16 @@ def serve(
         Path, Option("--state", metavar="FILE", help="Where it keeps what it has learned.")
     ],
     current: Annotated[
-        str | None, _reading("--current", _TOPIC, "Else lines on standard input.")
+        str | None, _reading("--current", _TOPIC, "Without it, readings come from standard input.")
     ] = None,
-    voltage: Annotated[str | None, _reading("--voltage", _TOPIC, "Of the whole pack.")] = None,
-    temperature: Annotated[str | None, _reading("--temperature", _TOPIC, "Of the cells.")] = None,
+    voltage: Annotated[
+        str | None, _reading("--voltage", _TOPIC, "The whole pack's voltage.")
+    ] = None,
+    temperature: Annotated[
+        str | None, _reading("--temperature", _TOPIC, "The cells' temperature.")
+    ] = None,
     own_time: Annotated[
-        str | None, _reading("--time", _TOPIC, "Seconds. Else this computer's.")
+        str | None, _reading("--time", _TOPIC, "The readings' own clock, in seconds.")
     ] = None,
     sign: Annotated[
         str, _reading("--sign", "SIGN", "discharge-positive or charge-positive.")
@@ -48,19 +52,24 @@ def serve(
     units: Annotated[
         list[str] | None, _reading("--unit", "current=mA", "A quantity's unit.")
     ] = None,
-    stale_s: Annotated[float, _reading("--stale", "S", "How long a reading holds.")] = 120,
+    stale_s: Annotated[float, _reading("--stale", "S", "How long a reading stays valid.")] = 120,
     assumed_c: Annotated[
-        float, _reading("--assume-temperature", "DEGC", "While none has been read.")
+        float, _reading("--assume-temperature", "DEGC", "The temperature until one is read.")
     ] = 25,
     url: Annotated[
-        str | None, _mqtt("--broker", "mqtt://USER@HOST", "mqtts:// is TLS. Else it prints JSON.")
+        str | None,
+        _mqtt(
+            "--broker", "mqtt://USER@HOST", "Use mqtts:// for TLS. With no broker, it prints JSON."
+        ),
     ] = None,
-    ca_file: Annotated[Path | None, _mqtt("--ca-file", "FILE", "A private authority's.")] = None,
+    ca_file: Annotated[
+        Path | None, _mqtt("--ca-file", "FILE", "The certificate of a private authority.")
+    ] = None,
     name: Annotated[str, _mqtt("--name", "NAME", "It publishes under cellgauge/NAME.")] = "battery",
     discovery: Annotated[
-        str, _mqtt("--discovery", "PREFIX", "Home Assistant's, or empty for none.")
+        str, _mqtt("--discovery", "PREFIX", "Home Assistant's prefix, or empty for none.")
     ] = "homeassistant",
-    interval_s: Annotated[float, _mqtt("--interval", "S", "Between results.")] = 10,
+    interval_s: Annotated[float, _mqtt("--interval", "S", "The time between results.")] = 10,
 ) -> None:
     """Run the gauge as a service, on a BMS's or a shunt's readings from MQTT or standard input."""
     if not (1 <= stale_s <= 86_400 and 0 <= interval_s < math.inf and -60 <= assumed_c <= 125):

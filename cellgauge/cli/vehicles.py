@@ -42,11 +42,11 @@ def range_(
     ] = None,
     temperatures_c: Annotated[
         list[float] | None,
-        Option("--temperature", metavar="DEGC", help="Of the air. Else 25. May be repeated."),
+        Option("--temperature", metavar="DEGC", help="Of the air. Default: 25. May be repeated."),
     ] = None,
     sweep: Annotated[bool, Option("--sweep", help="Five temperatures from -10 to 35 °C.")] = False,
     soc_pct: Annotated[
-        float | None, Option("--soc", metavar="PCT", help="At the start. Else its usual full.")
+        float | None, Option("--soc", metavar="PCT", help="At the start. Default: its usual full.")
     ] = None,
     once: Annotated[
         bool, Option("--once", help="Drive the route once, and give the SOC on arrival.")

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-ESP32_TIMER = 1  # it has no virtual timers, and users reach for 0 first
+ESP32_TIMER = 1  # An ESP32 has no virtual timers, and users usually take timer 0.
 
 
 class BackupTimer:

@@ -40,7 +40,7 @@ DEFAULTS = {
     "saving": AUTO,
 }
 SETTING_UP = ("adc", "buses", "drivers", "outputs")  # modules that only the constructor needs
-LONGEST_AWAIT_MS = 20  # since the serial lines are not looked at meanwhile
+LONGEST_AWAIT_MS = 20  # The serial lines are not polled during an await, so it is kept short.
 MOST_BYTES_AT_ONCE = 64
 
 

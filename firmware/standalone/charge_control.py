@@ -7,15 +7,15 @@ if TYPE_CHECKING:
     from firmware.standalone.result import LastSound, Result
 
 BULK, ABSORPTION, FLOAT = "bulk", "absorption", "float"
-CEILING_MARGIN_MV = 20  # under the cell's limit, for the seconds that a charger takes to obey
-ABSORBS_WITHIN_MV = 25  # of the ceiling, as the gauge takes a cell to be at the top
-TAPER_MV = 150  # under the ceiling, over which the current falls to a trickle
+CEILING_MARGIN_MV = 20  # The ceiling is this far under the cell's limit, as a charger obeys late.
+ABSORBS_WITHIN_MV = 25  # Absorption begins when the highest cell is this near the ceiling.
+TAPER_MV = 150  # The current falls to a trickle over this much below the ceiling.
 TRICKLE_MA = 100  # the least that a frame can hold, so that the charger stays enabled
-FLOAT_SPREAD_MV = 50  # by which the highest cell may stay over the float voltage
-DISOBEYED_MV = 5  # over the ceiling
-VOLTAGE_RECOVERS_MS = 4000  # for each mV that the highest cell has to spare
-RISES_IN_MS = 32_000  # from nothing to the pack's limit, so that a slow charger does not hunt
-FLOATS_FOR_MS = 7 * 86_400_000  # and then a full charge balances the cells and finds 100 % again
+FLOAT_SPREAD_MV = 50  # The highest cell may stay this far over the float voltage.
+DISOBEYED_MV = 5  # A cell this far over the ceiling lowers the charge voltage too.
+VOLTAGE_RECOVERS_MS = 4000  # Time constant with which a lowered charge voltage recovers.
+RISES_IN_MS = 32_000  # The current's ramp from 0 to the limit, so a slow charger does not hunt.
+FLOATS_FOR_MS = 7 * 86_400_000  # After this, a full charge balances the cells and finds 100 %.
 HOLD_STEP_MV = 100  # the resolution of the frames
 HOLD_HOURS = 200  # a pack that may not be charged is held within C/200 of rest
 HOLD_RISES_AFTER_MS = 60_000

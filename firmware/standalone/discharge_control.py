@@ -12,11 +12,11 @@ if TYPE_CHECKING:
 
     from firmware.standalone.result import LastSound, Result
 
-STOP_MARGIN_MV = 100  # over the cut-off, for the seconds that an inverter takes to obey
-RESUMES_AFTER_MPCT = 3000  # of charge put back
-PLENTY_MPCT = 10_000  # with this much left, it was only a peak that took a cell so low
+STOP_MARGIN_MV = 100  # Discharge stops this far over the cut-off, as an inverter obeys late.
+RESUMES_AFTER_MPCT = 3000  # Discharge resumes once this much charge is back.
+PLENTY_MPCT = 10_000  # With this much left, only a peak took a cell down to the cut-off.
 PEAK_PAUSE_MS = 30_000
-REQUEST_ENDS_ABOVE_MPCT = 5000  # over where it began
+REQUEST_ENDS_ABOVE_MPCT = 5000  # A request for charge ends this far above its threshold.
 MA_MS_PER_MPCT_AH = 36_000
 
 

@@ -10,7 +10,7 @@ CHARGE_REGISTER = 0x0A
 NARROW_RANGE, RESET_ACCUMULATORS = 1 << 4, 1 << 14
 CALIBRATION = 4096  # a count of current is then a count of the shunt's voltage, in both ranges
 SHUNT_CODE, BUS_CODE, BOTH_US = 4, 2, 540 + 150  # short, since charge comes a cycle at a time
-SLACK_MS = 2  # such a cycle, and a tick of the board's clock
+TIMING_TOLERANCE_MS = 2  # One conversion cycle, plus a tick of the board's clock.
 
 
 class Ina228(Ina):
@@ -58,13 +58,13 @@ class Ina228(Ina):
         return (carried << 24) + self._charge_low - last_low
 
     def _add_up(self, mean: int, counted: int, dt_ms: int) -> None:
-        due = self._beyond_the_slack(self._unreported + 1000 * counted - mean * dt_ms, mean)
+        due = self._beyond_the_tolerance(self._unreported + 1000 * counted - mean * dt_ms, mean)
         self._to_ma.put(self._current, mean + due // dt_ms, ((due % dt_ms) << 10) // dt_ms)
 
-    def _beyond_the_slack(self, unreported: int, mean: int) -> int:
+    def _beyond_the_tolerance(self, unreported: int, mean: int) -> int:
         """The mean is the steadier reading, so it stands while the two agree to within a cycle."""
-        slack = abs(mean) * SLACK_MS + 1000
-        self._unreported = max(min(unreported, slack), -slack)
+        tolerance = abs(mean) * TIMING_TOLERANCE_MS + 1000
+        self._unreported = max(min(unreported, tolerance), -tolerance)
         return unreported - self._unreported
 
     def count_from_zero(self) -> None:

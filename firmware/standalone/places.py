@@ -13,6 +13,6 @@ LOWEST_MV, HIGHEST_MV, COLDEST_DC, HOTTEST_DC = range(4)
 # In `Gauge.outputs`.
 SOC_MPCT = OUTPUTS.index("soc_mpct")
 FLAGS = OUTPUTS.index("flags")
-DISCHARGE_LIMIT_MA = OUTPUTS.index("discharge_limit_ma")  # and then its power
+DISCHARGE_LIMIT_MA = OUTPUTS.index("discharge_limit_ma")  # Its power is the next output.
 CHARGE_LIMIT_MA = OUTPUTS.index("charge_limit_ma")
 BALANCING = OUTPUTS.index("balancing")

@@ -6,7 +6,7 @@ import time
 
 # These rewrite a whole sector of their own flash, which also holds our code, for any write.
 REWRITE_A_SECTOR = ("pyboard", "renesas-ra")
-RP2_FIRST_YEAR = 2021  # to which each start sets its clock
+RP2_FIRST_YEAR = 2021  # An RP2 sets its clock to this year at each start.
 
 
 def has_fragile_flash() -> bool:

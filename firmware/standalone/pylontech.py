@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from firmware.standalone.result import Result
 
 EVERY_MS = 1000
-FIRST_READING_MS = 5000  # for which silence at the start does less harm than limits of 0
+FIRST_READING_MS = 5000  # The longest wait for a first reading, before limits of 0 are sent.
 # The gauge's flags, and their bits in frame 0x359. Some inverters stop on any protection.
 PROTECTIONS = (
     (bms_core.OVER_VOLTAGE, 1),

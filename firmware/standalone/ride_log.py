@@ -25,8 +25,8 @@ HAS_TEMPERATURE, HAS_SPEED = 1, 2
 COLUMNS = 5  # the step in ms, then the means of mA, mV, tenths of a °C and cm/s
 ROWS_IN_A_CHUNK = 60
 RESTING_C_RATE = 1 / 100
-RIDE_ENDS_AFTER_MS = 600_000  # of rest
-LONGEST_FAILURE_MS = 2000  # for which the last sound readings stand in
+RIDE_ENDS_AFTER_MS = 600_000  # A rest of this length ends a ride.
+LONGEST_FAILURE_MS = 2000  # The last good readings stand in for failed ones this long.
 FAILED = -(1 << 30) + 1
 
 

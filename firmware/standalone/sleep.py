@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from firmware.standalone.sensors import Sensors
 
 LONGEST_LIGHT_SLEEP_MS = 3_600_000  # an RP2 refuses over 71 minutes
-FIRST_CONVERSION_MS = 300  # beyond the period
+FIRST_CONVERSION_MS = 300  # A sensor's first conversion may take the period plus this.
 
 
 class Sleeper:

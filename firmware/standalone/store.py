@@ -10,9 +10,9 @@ from firmware.standalone.ports import clock_s, has_fragile_flash
 STATE_FILES = ("bms_state.a", "bms_state.b")
 STATE_MAGIC = b"CGST"
 STATE_VERSION = 3
-HEADER = "<4sHHII"  # magic, version, the writes in hand, the cell's tag, generation
+HEADER = "<4sHHII"  # Magic, version, the write budget, the cell's tag and the generation.
 HEADER_BYTES = 16
-CLOCK_BYTES = 4  # after the memory, from version 3: the board's clock in seconds, or 0
+CLOCK_BYTES = 4  # From version 3, the board's clock in seconds follows the memory.
 TAG_SHIFT = 3  # version 1 had the whole table hash there, and a tag is its top 29 bits
 
 # What was found at the start.

@@ -14,7 +14,7 @@ from bms_core import (
 STOPS_BOTH = OVER_TEMPERATURE | UNDER_TEMPERATURE
 STOPS_DISCHARGE = STOPS_BOTH | UNDER_VOLTAGE | OVER_DISCHARGE_CURRENT
 STOPS_CHARGE = STOPS_BOTH | OVER_VOLTAGE | OVER_CHARGE_CURRENT | COLD_CHARGE
-NO_LIMIT_OPENS_MS = 30_000  # by then it is a standby load, which would drain an empty pack
+NO_LIMIT_OPENS_MS = 30_000  # A limit of 0 opens the switch after this, against a standby drain.
 HOLD_OFF_MS = 30_000  # opening a switch removes its cause, so it would otherwise chatter
 
 

@@ -55,7 +55,7 @@ host = "192.0.2.1"
 name = "benchmark"
 """
 _SAMPLES, _PER_ROW = 200, 10  # twenty seconds
-_FIRST_TIMED = 3  # after the gauge's first step
+_FIRST_TIMED = 3  # Timing starts at this sample, after the gauge's first step.
 _SHUNT_V_AT_1C = 0.005
 _WIDE_SHUNT_V, _BUS_V = 312.5e-9, 195.3125e-6  # for each count
 _LONGEST_RUN_S = 300.0

@@ -22,7 +22,7 @@ class PassLimits:
     settle_s: float = 0.0  # not scored, after each start
     identical: bool = True  # to the gauge in this process
     flags: tuple[str, ...] = ()  # each must be raised at some time
-    absent_flags: tuple[str, ...] = ()  # and none of these
+    absent_flags: tuple[str, ...] = ()  # None of these may be raised.
     display_gap: float | None = None  # points between the display and the true SOC, at the end
     shown_full_pct: float | None = None  # the least that it may show when a charger stops
     mismatch_s: float | None = None  # for which MISMATCH may be up, in all
@@ -30,11 +30,11 @@ class PassLimits:
     display_rmse: float | None = None  # points, in the cycles that reach cut-off
     display_leap: float | None = None  # points in five minutes that the charge does not explain
     discharged_ah: float | None = None  # the least that must truly flow out
-    charged_ah: float | None = None  # and in
+    charged_ah: float | None = None  # The least that must truly flow in.
     quiet_s: float | None = None  # no flag but OUTLIER may rise so early
     work_pct: float | None = None  # the least of the charge that a trial's load asks for
     trip_s: float | None = None  # for which a switch may stay closed when it must be open
-    recover_s: float | None = None  # and open when it must be closed
+    recover_s: float | None = None  # How long it may stay open when it must be closed.
     false_trips: float | None = None
     trips: float | None = None
 

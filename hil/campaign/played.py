@@ -20,7 +20,7 @@ class Played:
     unreached: int  # faults that were due after the run had ended
     charge_ends_s: list[float]  # when a charger stopped by itself
     duty: Duty | None = None  # of a trial
-    demanded_ah: float | None = None  # likewise
+    demanded_ah: float | None = None  # What a trial's load asked for.
     figures: Figures = field(default_factory=Figures)
 
     @property

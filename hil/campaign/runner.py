@@ -29,8 +29,8 @@ from lookup_tables.files import StrPath, write_atomically
 from lookup_tables.tables import make_image, table_hash
 
 _PROGRESS_FILE = "unfinished.json"
-_MOST_SHRUNK = 3  # since each takes some thirty runs
-_MOST_PAGES = 200  # beyond so many cases, they would take much time and disk
+_MOST_SHRUNK = 3  # Failed lives to shrink. Each takes some thirty runs.
+_MOST_PAGES = 200  # A campaign with more cases keeps a page only for those that fail.
 
 
 def run_campaign(

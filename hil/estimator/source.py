@@ -18,7 +18,7 @@ SHIPPED = {
 }
 CPP_SUFFIXES = (".cpp", ".cc", ".cxx")
 C_SUFFIXES = (".c", *CPP_SUFFIXES)
-_LONGEST_NAME = 60  # since it goes into frames
+_LONGEST_NAME = 60  # An estimator's name must fit in a frame.
 
 
 class EstimatorError(InputError):

@@ -51,7 +51,12 @@ class FaultySensors:
                 return size
             case "dropout":
                 return _DROPPED[fault.sensor]
-        # Stuck and delayed sensors both read some moment of the past.
+            case "stuck" | "delay":
+                return self._read_in_the_past(index, time_s, values)
+        raise NotImplementedError(f"the sensor fault {fault.kind} is declared, but has no effect")
+
+    def _read_in_the_past(self, index: int, time_s: Floats, values: Floats) -> Floats:
+        fault = self._faults[index]
         read_s = (
             time_s - fault["delay_s"]
             if fault.kind == "delay"

@@ -14,7 +14,7 @@ import mpy_cross
 
 import firmware
 from firmware.estimator import ESTIMATOR_MODULE, NAME_FILE
-from hil.flash.config import Config
+from hil.flash.config import INA_RANGES_V, Config
 from hil.lowering.cache import remembered
 from hil.lowering.native import PACKAGES, StaleModuleError, module_for, shipped_module
 from hil.lowering.standalone import trimmed_sources
@@ -24,7 +24,7 @@ _ROOT = Path(firmware.__file__).parent.parent
 _STANDALONE = "firmware/standalone"
 _OPTIONAL = {
     "ina": ["ina"],
-    **{chip: [chip] for chip in ("ina219", "ina226", "ina228")},
+    **{chip: [chip] for chip in INA_RANGES_V},
     "bq": ["bq769x2"],
     "mqtt": ["mqtt", "home_assistant", "discovery"],
     "wifi": ["wifi"],
@@ -102,7 +102,8 @@ def build(
     """
     config = config or {}
     tables = {*config, config.get("ina", {}).get("chip")}
-    unused = {name for table, names in _OPTIONAL.items() if table not in tables for name in names}
+    unused = {name for names in _OPTIONAL.values() for name in names}
+    unused -= {name for table in tables & _OPTIONAL.keys() for name in _OPTIONAL[table]}
     if engine != Engine.NATIVE:
         files = _plain(engine, *PACKAGES, *[_STANDALONE] * stands_alone)
     else:

@@ -165,7 +165,10 @@ def _try_the_configuration(repl: Repl) -> None:
     except BoardMemoryError:
         raise
     except BoardError as error:
-        raise InputError(f"{error} Check the pins and buses in the configuration.") from None
+        cure = "Check the pins and buses in the configuration."
+        if "named 'firmware" in str(error):
+            cure = "A driver needs a module that was not flashed: see docs/architecture.md."
+        raise InputError(f"{error} {cure}") from None
     for problem in problems.splitlines():
         warn(f"{repl.port}: {problem}.")
 

@@ -11,7 +11,7 @@ from lookup_tables.errors import InputError, warn
 from lookup_tables.files import StrPath
 
 _NARROW_RANGE_V = 0.04096  # the INA228's
-_NARROW_HEADROOM = 2  # since a current beyond the range trips at once
+_NARROW_HEADROOM = 2  # A narrow range must hold this times the limit, as clipping trips.
 _ADC_SPAN = (0.002, 0.998)
 _HIGHEST_CAN_V = 327
 _FLOAT_BELOW_FULL = ONE // 50

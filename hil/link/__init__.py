@@ -28,7 +28,7 @@ from hil.link.serial_port import POLL_S, open_port
 from lookup_tables.errors import InputError
 
 DEFAULT_TIMEOUT_S = 10.0
-_WAIT_RANGE_S = (0.01, 0.5)  # before a request is sent again
+_WAIT_RANGE_S = (0.01, 0.5)  # Bounds of the wait before a request is sent again.
 _REOPEN_S = 0.05
 _RESTART = b"\r\x03", b"\x04"  # to the REPL, and a soft reset
 _CURES = {

@@ -3,7 +3,7 @@
 from firmware.protocol import ESCAPE, FLAG, FLIP, PROTOCOL_VERSION
 
 _FRAME_START = bytes((ESCAPE, PROTOCOL_VERSION ^ FLIP))
-_FIRST_BYTES, _LAST_BYTES = 4000, 12_000  # which are kept of a long one
+_FIRST_BYTES, _LAST_BYTES = 4000, 12_000  # What is kept of a long printout.
 
 
 class Printout:

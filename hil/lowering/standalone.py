@@ -15,7 +15,7 @@ from hil.lowering.shrinking import shrunk_source
 
 _PACKAGE = "firmware.standalone"
 _MAIN = "bms"
-_UNLOADED = ("discovery", "adc")  # after their use, so they stay apart
+_UNLOADED = ("discovery", "adc")  # The board unloads these after their use, so they stay apart.
 # MicroPython finds a built-in only after it has searched all of a module's globals.
 _QUICK_BUILTINS = "".join(f"{name} = {name}\n" for name in ("abs", "int", "max", "min", "type"))
 _PUBLIC = {_MAIN: {"Bms", "Result", "Saturated"}, "store": {"Store"}}

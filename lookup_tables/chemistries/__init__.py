@@ -26,7 +26,7 @@ from lookup_tables.files import StrPath
 from lookup_tables.model import worn
 
 SPREAD_FILE = Path(__file__).with_name("chemistries.json")
-_HIGHER_TOP_V = 0.11  # than its template's, which a cell of the same chemistry may have
+_HIGHER_TOP_V = 0.11  # A cell's top voltage may be this far over its template's.
 _LIHV_TOPS_V = (4.25, 4.55)
 _STOPS_SHORT_V = 0.21
 _SAME_FAMILY_V = 0.12  # the mean distance between two curves

@@ -28,7 +28,7 @@ class Family:
     max_v: float  # the charge voltage that the curve is for
     curve_v: Floats  # their mean rested voltage, on the way down from full
     ocv_mv: Floats  # its spread at the same SOC
-    soc_pct: Floats  # and at the same voltage
+    soc_pct: Floats  # The spread of their SOC at the same voltage.
     drop_v: float  # their usual drop in a discharge at 1C, half full, at 25 °C
 
 

@@ -173,7 +173,9 @@ def read_toml(path: Path) -> Fields:
     try:
         return Fields(tomllib.loads(decode(read_bytes(path), path)), str(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}.") from None
+        may_lack_quotes = str(error).startswith(("Invalid value", "Expected newline"))
+        hint = ' Text needs quotes, as in name = "text".' * may_lack_quotes
+        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
 
 
 def read_json(path: Path, kind: str, cure: str) -> Fields:

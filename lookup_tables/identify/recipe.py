@@ -72,7 +72,7 @@ class Recipe:
     like: str | None = None  # a chemistry or a cell to refine, or ALONE
     resistance_ohm: float | None = None  # with `like`: the datasheet's
     ocv: Path | None = None  # a table of the datasheet's
-    curves: tuple[Path, ...] = ()  # and its discharge curves
+    curves: tuple[Path, ...] = ()  # The datasheet's discharge curves.
     ocv_sigma_v: float | None = None  # of that table, if it is less sure than most
     ocv_is_mean: bool = False  # of a charge and a discharge
 

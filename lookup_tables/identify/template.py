@@ -18,8 +18,8 @@ from lookup_tables.model import regridded
 _OCV_ALIKE_PCT, _OCV_ALIKE_C = 25.0, 100.0
 _RESISTANCE_ALIKE_PCT, _RESISTANCE_ALIKE_C = 30.0, 50.0
 _KNEE_STRETCH_PCT = 20.0
-_LEVEL_SHARE = 0.6  # of a resistance's variance is the same at every SOC
-_OWN_SHARE = 0.5  # and this much is one term's own, not shared with the other terms
+_LEVEL_SHARE = 0.6  # This share of a resistance's variance is the same at every SOC.
+_OWN_SHARE = 0.5  # This share of it is one term's own, and not common to all terms.
 _LEAST_TERM_SHARE = 0.1  # of the whole resistance, so that a term can grow from nothing
 _GAP_SIGMA_V = 0.005
 _UNRELATED_SHARE = 1e-3  # of each entry's variance, which keeps the covariance invertible

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from lookup_tables.cell import Cell
 from lookup_tables.cell_file import load_cell, shipped_cells
+from lookup_tables.chemistries import CHEMISTRIES
 from lookup_tables.errors import InputError
 from lookup_tables.files import StrPath
 from lookup_tables.files.fields import read_toml
@@ -48,7 +49,12 @@ class Project:
     def make_cell(self) -> Cell:
         """The cell's model, with these limits and this charger."""
         if self.cell is None:
-            raise InputError(f'Give --cell, or put cell = "mycell.json" in {PROJECT_FILE}.')
+            raise InputError(f"Give --cell, or use a {PROJECT_FILE} that names the cell.")
+        if self.cell in CHEMISTRIES and not Path(self.cell).exists():
+            raise InputError(
+                f"{self.cell} is a chemistry, and not a cell. Make a cell of it with: "
+                f"bms identify --like {self.cell} --capacity-ah AH -o mycell.json"
+            )
         return with_settings(load_cell(self.cell), self.given(*_CELL_NUMBERS))
 
     def make_pack(self) -> Pack:
@@ -67,7 +73,7 @@ def load_project(path: StrPath = PROJECT_FILE) -> Project:
     top = read_toml(path)
     top.check_version(VERSION, default=VERSION)
     cell, pack = (top.text(key) if top.has(key) else None for key in ("cell", "pack"))
-    if cell is not None and cell not in shipped_cells():
+    if cell is not None and cell not in (*shipped_cells(), *CHEMISTRIES):
         cell = str(path.parent / cell)
     on_dip = OnDip(top.choice("on_dip", list(OnDip))) if top.has("on_dip") else None
     numbers = {key: top.optional_number(key) for key in (*_PACK_NUMBERS, *_CELL_NUMBERS)}

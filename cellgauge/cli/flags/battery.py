@@ -5,9 +5,11 @@ from typing import Annotated
 
 from cellgauge.cli.console import complain
 from cellgauge.cli.flags.groups import flag_group, in_box
+from lookup_tables.errors import warn
 from lookup_tables.pack import OnDip
 from lookup_tables.tables.project import NO_PROJECT, PROJECT_FILE, Project, find_project
 
+_OF_ONE_CELL = {"max_discharge_a", "max_charge_a", "full_v", "full_a"}
 _battery = in_box("Your battery")
 _sensor = in_box("Its sensors and load")
 _limit = in_box("One cell's limits and charger")
@@ -22,14 +24,14 @@ class BatteryFlags:
         str | None, _battery("--cell", "CELL", "A shipped cell's name, or a cell file.")
     ] = None
     pack: Annotated[
-        str | None, _battery("--pack", "13s4p", "Cells in series and in parallel. Else 1s1p.")
+        str | None, _battery("--pack", "13s4p", "Cells in series and in parallel. Default: 1s1p.")
     ] = None
     project_path: Annotated[
         str | None,
         _battery(
             "--project",
             f"FILE|{NO_PROJECT}",
-            f"A file that holds the battery's flags. Else {PROJECT_FILE}, if this folder has one.",
+            f"A file of the battery's flags. Default: {PROJECT_FILE}, if this folder has one.",
         ),
     ] = None
 
@@ -44,6 +46,8 @@ class BatteryFlags:
         used = {name: it for name, it in stored.given().items() if name not in typed.given()}
         if used:
             complain(f"From {path}: {Project(**used).as_flags()}")
+        if typed.cell and stored.cell not in (None, typed.cell) and used.keys() & _OF_ONE_CELL:
+            warn(f"{path} has the limits of {stored.cell}, and they now apply to {typed.cell}.")
         return typed.over(stored).over(Project(default_cell))
 
 
@@ -51,11 +55,12 @@ class BatteryFlags:
 @dataclass(frozen=True)
 class SensorFlags:
     offset_a: Annotated[
-        float | None, _sensor("--offset-a", "A", "Sigma of the current sensor's offset. Else C/32.")
+        float | None,
+        _sensor("--offset-a", "A", "Sigma of the current sensor's offset. Default: C/32."),
     ] = None
     voltage_error_pct: Annotated[
         float | None,
-        _sensor("--voltage-error-pct", "PCT", "Sigma of the voltage sensor's gain. Else 0.5."),
+        _sensor("--voltage-error-pct", "PCT", "Sigma of the voltage sensor's gain. Default: 0.5."),
     ] = None
     bleed_a: Annotated[
         float | None, _sensor("--bleed-a", "A", "What one balancing resistor draws.")
@@ -68,7 +73,7 @@ class SensorFlags:
         _sensor(
             "--on-dip",
             "|".join(OnDip),
-            "What your load does when a peak reaches cut-off. Else auto, which learns it.",
+            "What your load does when a peak reaches cut-off. Default: auto, which learns it.",
         ),
     ] = None
 
@@ -83,10 +88,11 @@ class LimitFlags:
         float | None, _limit("--max-charge-a", "A", "Its charge limit. A new model's is C/2.")
     ] = None
     full_v: Annotated[
-        float | None, _limit("--full-v", "V", "What your charger holds. Else --max-v.")
+        float | None,
+        _limit("--full-v", "V", "What your charger holds. Default: the cell's top voltage."),
     ] = None
     full_a: Annotated[
-        float | None, _limit("--full-a", "A", "Where your charger stops. Else C/20.")
+        float | None, _limit("--full-a", "A", "Where your charger stops. Default: C/20.")
     ] = None
 
 

@@ -32,7 +32,7 @@ EngineName = Annotated[
     board_flag(
         "--engine",
         "NAME",
-        f"The form of the code: {', '.join(Engine)}. Else the fastest that loads.",
+        f"The form of the code: {', '.join(Engine)}. Default: the fastest that loads.",
         parser=_engine_named,
     ),
 ]

@@ -12,10 +12,12 @@ _flag = in_box("Reading logs")
 @flag_group
 def reading_of(
     temperature_c: Annotated[
-        float | None, _flag("--temperature", "DEGC", "The cell's, in place of any that is logged.")
+        float | None,
+        _flag("--temperature", "DEGC", "The cell's temperature, in place of any logged."),
     ] = None,
     columns: Annotated[
-        list[str] | None, _flag("--column", "current=HEADING", "Its heading, or its number from 1.")
+        list[str] | None,
+        _flag("--column", "current=HEADING", "A column's heading, or its number from 1."),
     ] = None,
     units: Annotated[list[str] | None, _flag("--unit", "current=mA", "A quantity's unit.")] = None,
     sign: Annotated[
@@ -24,9 +26,11 @@ def reading_of(
     part: Annotated[
         str | None, _flag("--part", "NAME", "A sheet, a struct, or a battery's number.")
     ] = None,
-    gap_s: Annotated[float | None, _flag("--gap", "S", "A longer step is a hole.")] = None,
+    gap_s: Annotated[
+        float | None, _flag("--gap", "S", "A longer time between rows is a gap.")
+    ] = None,
     period_s: Annotated[
-        float | None, _flag("--period", "S", "Between rows that have no time.")
+        float | None, _flag("--period", "S", "The time between rows, if the log has no clock.")
     ] = None,
 ) -> Reading:
     return Reading(

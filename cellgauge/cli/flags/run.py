@@ -35,7 +35,7 @@ class DriveFlags:
         str | None, _drive("--cycle", "C", "A cycle or a route file, to repeat until cut-off.")
     ] = None
     vehicle_name: Annotated[
-        str | None, _drive("--vehicle", "V", f"A name or a file. Else {USUAL_VEHICLE}.")
+        str | None, _drive("--vehicle", "V", f"A name or a file. Default: {USUAL_VEHICLE}.")
     ] = None
     aux_w: Annotated[float | None, _drive("--aux-w", "W", AUXILIARIES_HELP)] = None
     measure_cells: Annotated[

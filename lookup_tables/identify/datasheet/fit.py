@@ -32,7 +32,7 @@ from lookup_tables.identify.verdict import Verdict, verdict_on_curves
 from lookup_tables.logs import Floats
 from lookup_tables.scaling import ALONE, like
 
-_RESTS_LOWER_V = 0.015  # than its charger held, when it is full
+_RESTS_LOWER_V = 0.015  # A full cell rests this far below its charger's voltage.
 GivenOcv = StrPath | OcvTable | None
 GivenCurves = StrPath | Sequence[StrPath | Curve]
 

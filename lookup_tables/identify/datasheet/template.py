@@ -17,7 +17,7 @@ from lookup_tables.scaling import checked_limits, like, sigma_over_temperature
 
 _COMPARED_PCT = np.arange(15, 91, 5.0)
 _NEAR_V = 0.07  # the mean distance from a chemistry's curve, within which it is taken for that
-_FOREIGN_V = 0.25  # and beyond which it cannot be
+_FOREIGN_V = 0.25  # A curve that is further from a chemistry's cannot be of that chemistry.
 _GAP_SIGMA = 0.06  # of the rise between two of its points, half way between them
 _WHOLE_PCT = (10.0, 90.0)
 _UNKNOWN_OCV_V = 0.1

@@ -56,6 +56,10 @@ def test_a_flag_overrides_its_key_alone(folder):
     assert image == tables(folder, "--project", "none", *FLAGS, "--full-v", "4.2")[0]
 
 
+def test_another_cell_under_the_files_limits_is_warned_of(folder):
+    assert "they now apply to lg-hg2" in tables(folder, "--cell", "lg-hg2")[1]
+
+
 def test_a_cells_path_is_from_the_files_own_folder(folder):
     project = load_project(folder / "cellgauge.toml")
     assert project.make_cell().charger.full_v == 4.1
@@ -79,7 +83,8 @@ def test_a_board_that_is_flashed_from_it_runs_with_no_flags(folder):
 
 
 def test_with_no_cell_anywhere_both_ways_are_named(tmp_path):
-    assert "Give --cell, or put cell =" in refused("tables", "-o", "t.bin", cwd=tmp_path)
+    assert "Give --cell, or use a cellgauge.toml" in refused("tables", "-o", "t.bin", cwd=tmp_path)
+    assert "identify --like nmc" in refused("tables", "-o", "t.bin", "--cell", "nmc", cwd=tmp_path)
 
 
 def test_a_file_that_is_named_must_exist(folder):
@@ -98,6 +103,7 @@ def test_a_file_that_is_named_must_exist(folder):
         ("offset_a = -1", "offset_a is -1"),
         ("version = 2", "Upgrade cellgauge"),
         ("cell = ", "line 1"),
+        ("pack = 13s4p", "Text needs quotes"),
     ],
 )
 def test_a_mistake_is_named_with_the_file(tmp_path, text, message):

@@ -13,6 +13,7 @@ from bms_core import (
     SENSOR_FAULT,
 )
 from firmware.protocol import WATCH
+from hil.flash.config import INA_RANGES_V
 from hil.link import Link
 from hil.monitor import watch
 from lookup_tables.logs import Log
@@ -30,16 +31,15 @@ from tests.support.boards import (
 )
 from tests.support.cells import held, modelled, plain_cell
 
+STEPS_MA_MV = {"ina219": (5, 4), "ina226": (1.25, 1.25), "ina228": (0.16, 0.6)}
+
 
 @pytest.mark.parametrize(
     ("text", "step_ma", "step_mv"),
     [
-        (PICO, 1.25, 1.25),
-        (with_ina("ina228"), 0.16, 0.6),
-        (ADC, 8.1, 3.3),
-        (with_ina("ina219"), 5, 4),
+        *(pytest.param(with_ina(chip), *STEPS_MA_MV[chip], id=chip) for chip in INA_RANGES_V),
+        pytest.param(ADC, 8.1, 3.3, id="adc"),
     ],
-    ids=["ina226", "ina228", "adc", "ina219"],
 )
 @pytest.mark.parametrize("target", ["micropython", "cpython"])
 def test_each_driver_reads_within_a_step(bench_for, text, step_ma, step_mv, target):

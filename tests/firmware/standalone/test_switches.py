@@ -43,6 +43,7 @@ def test_no_limit_keeps_a_switch_open_but_only_a_fault_cuts_a_running_load():
 def test_both_start_open_and_a_charge_limit_of_nothing_opens_its_switch():
     switches = Switches()
     assert (switches.discharge.is_closed, switches.charge.is_closed) == (False, False)
+    assert switches.closed == 0
     for limit_ma in (0, 1, 0):
         switches.update(0, 0, 1000, limit_ma)
         assert switches.charge.is_closed is bool(limit_ma)

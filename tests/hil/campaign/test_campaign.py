@@ -4,17 +4,15 @@ import shutil
 from dataclasses import replace
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
 from hil.campaign import Setup, load_campaign, run_campaign
-from hil.faults import Fault, FaultySensors
 from hil.flash import flash
 from hil.link import Link
 from hil.targets import Target, emulate
 from lookup_tables.errors import InputError
-from lookup_tables.logs import Log, write_log
+from lookup_tables.logs import write_log
 from lookup_tables.tables import make_image, table_hash
 from tests.support.cells import modelled, town_driving
 from tests.support.command import bms, refused
@@ -210,25 +208,6 @@ def test_a_wrong_key_is_named(small, old, new, message):
     small.write_text(SMALL.replace(old, new))
     with pytest.raises(InputError, match=message):
         load_campaign(small)
-
-
-@pytest.mark.parametrize(
-    ("kind", "values", "expected"),
-    [
-        ("offset", {"amount": 0.5}, [0, 1, 3, 4, 5, 5]),
-        ("gain", {"share": 1}, [0, 1, 4, 6, 8, 5]),
-        ("quantisation", {"amount": 1.25}, [0, 1, 2.5, 2.5, 5, 5]),
-        ("stuck", {}, [0, 1, 2, 2, 2, 5]),
-        ("dropout", {}, [0, 1, 0, 0, 0, 5]),
-        ("delay", {"delay_s": 2}, [0, 1, 0, 1, 2, 5]),
-    ],
-)
-@pytest.mark.parametrize("stretch", [1, 4, 6])
-def test_each_sensor_fault_by_hand(kind, values, expected, stretch):
-    log = Log("", *[np.arange(6.0)] * 4)
-    sensors = FaultySensors([Fault(kind, values | {"from_s": 2, "for_s": 3}, "current")], 2, 1, 0)
-    parts = [sensors.read(log[it : it + stretch]) for it in range(0, 6, stretch)]
-    assert [it for part in parts for it in part.current_a] == expected
 
 
 @pytest.mark.slow

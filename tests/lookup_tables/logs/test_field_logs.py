@@ -10,6 +10,9 @@ import pytest
 from hil.vehicle import load_route
 from lookup_tables.errors import InputError, InputWarning
 from lookup_tables.logs import Reading, read_log
+from lookup_tables.logs.field_loggers import FIELD_LOGGERS
+from lookup_tables.logs.headings import QUANTITIES
+from lookup_tables.logs.vendors import VENDORS
 from tests.support.command import bms
 from tests.support.exports import SAVED_AS, assert_is_the_test
 from tests.support.field_logs import FIELD_LOGS, POSITION, SPEED_KMH, VIN, ulog
@@ -142,3 +145,11 @@ def test_the_jump_between_two_tracks_is_not_ridden(tmp_path):
         route = load_route(tmp_path / "a.gpx")
     assert route.speed_kmh.sum() / 3600 == pytest.approx(2, abs=0.01)
     assert np.abs(route.slope_sine).max() < 0.001
+
+
+@pytest.mark.parametrize("vendor", [*FIELD_LOGGERS, *VENDORS], ids=lambda vendor: vendor.name)
+def test_a_vendor_names_only_units_that_the_readers_know(vendor):
+    by_pattern = [(name, it) for name, columns in vendor.columns.items() for it in columns.values()]
+    for name, units in [*vendor.units.items(), *by_pattern]:
+        for unit in units.split():
+            assert unit in QUANTITIES["voltage" if name == "cell" else name].units
