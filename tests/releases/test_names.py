@@ -6,6 +6,7 @@ A line is `module:`, `module:name`, `module:Class.member`, a call's arguments af
 
 import importlib
 import inspect
+import re
 import subprocess
 import sys
 
@@ -15,6 +16,8 @@ import typer
 import bms_core
 from cellgauge.cli.app import app
 from firmware.version import VERSION
+from hil.c_library import library_files
+from lookup_tables.tables import make_image
 from tests.support.paths import FIXTURES
 
 FILES = sorted(FIXTURES.glob("*/names.txt"))
@@ -69,6 +72,27 @@ def test_every_command_takes_its_flags(line):
 def test_the_outputs_keep_their_order():
     released = tuple(OUTPUTS.split()[1:])
     assert bms_core.OUTPUTS[: len(released)] == released
+
+
+def declared_in(header):
+    """A C header's public names, its functions, and the fields of each struct in their order."""
+    code = " ".join(re.sub(r"//.*|\[.*?\]", "", header).split())
+    structs = re.findall(r"typedef struct {([^{]*?)} (\w+);", code)
+    return (
+        set(re.findall(r"(?i)\bcellgauge\w*", code)),
+        set(re.findall(r"\w+ \*?cellgauge_\w+\(.*?\)", code)),
+        {name: re.findall(r"(\w+)[,;]", fields) for fields, name in structs},
+    )
+
+
+def test_the_c_header_keeps_its_names_and_the_order_of_its_fields(panasonic):
+    names, functions, structs = declared_in(library_files(make_image(panasonic))["cellgauge.h"])
+    released = declared_in((FIXTURES / "v2/cellgauge.h").read_text())
+    assert [len(each) for each in released] == [27, 7, 4]
+    assert released[0] <= names
+    assert released[1] <= functions
+    for name, fields in released[2].items():
+        assert structs[name][: len(fields)] == fields
 
 
 def test_the_command_line_and_the_plugin_answer_to_their_former_names(tmp_path):
