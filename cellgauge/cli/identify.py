@@ -122,7 +122,7 @@ def _say_the_points(fit: "DatasheetFit", is_guessed: bool) -> None:
     if is_guessed and fit.like == ALONE:
         say("The points are like no chemistry of ours, so they alone make the model.")
     elif is_guessed:
-        say(f"The points are nearest to {fit.like}, which lends the rest. --like names another.")
+        say(f"The points are nearest to {fit.like}, so that is the template. --like names another.")
 
 
 def _end_with(verdict: "Verdict") -> None:

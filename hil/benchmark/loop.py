@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.benchmark.drive import benchmark_rows
-from hil.benchmark.lending import lent
+from hil.benchmark.temporary_files import temporary_files
 from hil.flash import Config, Engine, Repl
 from hil.flash.builds import build, compile_mpy
 from hil.flash.config import config_module
@@ -105,7 +105,7 @@ def loop_cost(repl: Repl, cell: Cell, config: Config) -> LoopCost:
         for name in ("stand_ins", "loop_probe")
     }
     samples, last_mv = _samples(cell, config)
-    with lent(
+    with temporary_files(
         repl, files | {"bms_probe_samples": samples, "bms_probe_config.py": config_module(config)}
     ):
         repl.reset()

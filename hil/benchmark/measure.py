@@ -11,8 +11,8 @@ import numpy as np
 from bms_core import MOST_CELLS
 from hil.benchmark.drive import benchmark_rows
 from hil.benchmark.estimators import step_instructions
-from hil.benchmark.lending import lent
 from hil.benchmark.loop import loop_costs
+from hil.benchmark.temporary_files import temporary_files
 from hil.estimator import load_estimator
 from hil.flash import Engine, Repl, flash
 from hil.flash.builds import build, compile_mpy
@@ -70,7 +70,7 @@ def benchmark(
             engine = figures["engine"] = flash(port, image, engine, timeout_s, True).engine
         repl = stack.enter_context(Repl(port, timeout_s))
         _check_tables(repl, image)
-        with lent(repl, _probe_files(cell)):
+        with temporary_files(repl, _probe_files(cell)):
             times_us, sizes = _measure(repl, cell if has_baselines else None, on_stage)
         if engine == Engine.NATIVE:
             sizes["core_bytes"] = len(build(engine, inspect_board(repl))["bms_core/__init__.mpy"])

@@ -8,7 +8,7 @@ from lookup_tables.errors import InputError
 
 
 @contextmanager
-def lent(repl: Repl, files: dict[str, bytes]) -> Iterator[None]:
+def temporary_files(repl: Repl, files: dict[str, bytes]) -> Iterator[None]:
     try:
         for path, content in files.items():
             repl.write(path, content)

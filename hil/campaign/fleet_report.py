@@ -136,5 +136,8 @@ def _listing(title: str, words: str, results: list[Result], command: str) -> Sec
         for result in results
     ]
     return Section(
-        title, words, table=[["Case", "RMS error", *_SHARE_HEADS, "Leap", "Command"], *rows]
+        title,
+        words,
+        table=[["Case", "RMS error", *_SHARE_HEADS, "Leap", "Command"], *rows],
+        is_prose=True,
     )

@@ -23,7 +23,7 @@ _OF_THE_SOC = (
     ("Within 3σ, %", "within_3_sigma_pct", "%.1f"),
     ("Built-in counter, RMS", "counter_rmse", "%.2f"),
     ("Display, RMS", "display_rmse", "%.1f"),
-    ("Its leap", "display_leap", "%.1f"),
+    ("Display, largest leap", "display_leap", "%.1f"),
     ("Retries", "retries", "%d"),
 )
 _OF_A_TRIAL = (

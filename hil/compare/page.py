@@ -15,8 +15,8 @@ _SCENARIO_WORDS = (
     "second, and cheap is that with a poor current sensor."
 )
 _CAMPAIGN_WORDS = (
-    "Each scenario is one matrix: the mean error, or the longest time to trip, in the cases that "
-    "the estimator could run."
+    "A scenario is one matrix of the campaign. Its figure is the mean error, or the longest time "
+    "to trip, over the cases that the estimator could run."
 )
 
 
@@ -81,7 +81,7 @@ def write_comparison(path: StrPath, entries: list[Entry], subject: str) -> None:
     write_document(
         path,
         f"Estimators on {subject}",
-        f"{introduction} A dash is what was not given, or not run.",
+        f"{introduction} A dash means that a case was skipped, or gave no such figure.",
         {},
         sections,
     )

@@ -13,7 +13,7 @@ class Timing:
 
     def __str__(self) -> str:
         median, high, worst = 1000 * np.percentile(self.latencies_s or [0], [50, 99, 100])
-        text = f"serial latency {median:.1f} ms, 99 % under {high:.1f}, worst {worst:.1f}"
+        text = f"serial latency {median:.1f} ms (99 % under {high:.1f} ms, worst {worst:.1f} ms)"
         text += f", {self.retries} retries" if self.retries else ""
         missed = self.missed_deadlines
         return text if missed is None else f"{text}, {missed} missed deadlines"

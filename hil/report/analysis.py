@@ -126,7 +126,7 @@ def _correction(found: Findings) -> list[Json]:
         line("from the pulses", it.c_rates, it.hotter_c, INK, "markers"),
         line("fitted", it.c_rates, fitted_c, BLUE),
     ]
-    return [chart("C-rate", "Core less case, °C", traces)]
+    return [chart("C-rate", "Core minus case, °C", traces)]
 
 
 def _health(found: Findings) -> list[Json]:

@@ -38,8 +38,8 @@ def write_check_report(path: StrPath, check: Check, command: str = "") -> None:
         *([Section("To mend it", command)] if command else []),
     ]
     introduction = (
-        f"{check.cell.name}, as a pack of {check.pack}. The logs have no true SOC, so this tests "
-        "the model against their voltage and their counted charge."
+        f"The model is {check.cell.name}, as a pack of {check.pack}. The logs have no true SOC, "
+        "so this tests the model against their voltage and their counted charge."
     )
     write_document(path, check.verdict, introduction, {}, sections)
 

@@ -14,7 +14,7 @@ def write_datasheet_report(path: StrPath, fit: DatasheetFit) -> None:
     headline = {
         "verdict": fit.verdict.grade,
         "capacity, Ah": f"{cell.capacity_ah:.4g}",
-        "lends the rest": fit.like,
+        "template for what the points omit": fit.like,
     }
     sections = [
         *point_sections(fit, cell),

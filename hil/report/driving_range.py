@@ -54,7 +54,8 @@ def write_range_report(path: StrPath, runs: list[Range]) -> None:
     for run in runs:
         sheet, demand = energy_sheet(run), run.demand
         words = f"It cannot follow the route: {demand.shortfall}. " * bool(demand.shortfall)
-        words += f"{run.journey.distance_km:.1f} km, to the {run.figures['ended_by']}. {sheet.note}"
+        words += f"It goes {run.journey.distance_km:.1f} km, until the {run.figures['ended_by']} "
+        words += f"stops it. {sheet.note}"
         parts = sheet.rows[:-1]
         bars = {
             "type": "bar",

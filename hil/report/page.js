@@ -26,7 +26,7 @@ function panelsOf(series) {
   return [
     ["SOC, %", 3, soc],
     [series.error ? "Error, points" : "Uncertainty, points", 2, [...band("lower", "upper", "±3σ"), ["error", "error", line(BLUE)]]],
-    ["Display, %", 2, [["right_shown", "right, by the true cut-off", line(INK, 2.5)], ["shown", "shown", line(BLUE)]]],
+    ["Display, %", 2, [["right_shown", "true share left before cut-off", line(INK, 2.5)], ["shown", "shown", line(BLUE)]]],
     ["Voltage, V", 1.5, [["voltage", "voltage", line(INK, 1)]]],
     current,
     temperature,

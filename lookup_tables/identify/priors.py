@@ -74,7 +74,7 @@ def _smoothness_rows(
         elif name == HYSTERESIS:
             rows = [same / _GAP_V, *(np.diff(same, axis=it) / _GAP_STEP_V for it in (0, 1))]
         else:
-            # Rows of other temperatures lend their shape, not their level.
+            # Rows of other temperatures supply their shape, not their level.
             level = np.median(typical_r_ohm, axis=1)[:, None, None]
             shape = np.clip(typical_r_ohm[..., None] / level, 0.7, 2)
             scale = level * shape

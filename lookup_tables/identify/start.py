@@ -89,7 +89,7 @@ def start_of(sources: list[Source], request: Request) -> Start:
     needs_none = warmest_c - coldest_c >= _SEVERAL_TEMPERATURES_C or matched.error_v > _VERY_NEAR_V
     if needs_none and request.template is None:
         return alone
-    # The logs show the capacity and the cut-off, and the template lends the rest.
+    # The logs show the capacity and the cut-off, and the template supplies the rest.
     limits = {"min_v": alone.cell.limits.min_v} | dict(request.limits)
     deepest_ah = max(map(deepest_discharge_ah, alone.records))
     shown = replace(request, limits=limits, capacity_ah=float(f"{deepest_ah:.4g}"))

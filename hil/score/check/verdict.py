@@ -197,7 +197,9 @@ def _capacity(cell: Cell, pack: Pack, cost: Floats) -> Finding:
     words += f" The model has {label_ah:.3g} Ah."
     if is_fault:
         words += " A wrong shunt, or a wrong count of cells in parallel, looks the same."
-    elif not _is_telling(cost):
+    elif not lowest <= 1 <= highest:
+        words += " That is near enough to pass."
+    if not is_fault and not _is_telling(cost):
         words += " A log of a deeper discharge, with a rest at each end, would tell more."
     # The best of a range that is open at one end means little, so its other end is offered.
     share = best if has_floor and has_ceiling else np.clip(1, lowest, highest)

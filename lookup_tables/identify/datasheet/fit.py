@@ -40,7 +40,7 @@ GivenCurves = StrPath | Sequence[StrPath | Curve]
 @dataclass(frozen=True)
 class DatasheetFit:
     cell: Cell
-    like: str  # the name of the cell that lent what the points do not show, or "none"
+    like: str  # the cell that supplied what the points do not show, or "none"
     ocv: OcvTable | None
     curves: list[Curve]
     records: list[Record]  # each curve as a log

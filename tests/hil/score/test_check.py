@@ -137,3 +137,14 @@ def test_a_wrong_sign_is_named_when_the_voltage_is_logged_after_the_current(sign
         from_datasheet("lfp", 100), [replace(log, current_a=sign * log.current_a)], Pack(16)
     )
     assert subjects(found) == ["Sign of the current"] * (sign < 0)
+
+
+def test_a_label_just_outside_what_the_voltage_allows_is_said_to_pass():
+    cell = plain_cell()
+    log = modelled(cell, town_driving(3300, 2.0), 98)[0]
+    exact, near = (
+        check(replace(cell, capacity_ah=share * cell.capacity_ah), [log]) for share in (1, 1.25)
+    )
+    assert subjects(exact) == subjects(near) == []
+    assert "near enough" not in exact.findings[0].words
+    assert near.findings[0].words.endswith("That is near enough to pass.")
