@@ -148,5 +148,9 @@ def test_an_export_replaces_only_an_earlier_export(tmp_path):
     bms(*command, "--arch", "armv6m")
     assert not (tmp_path / "bms_config.py").exists()
     assert [path.name for path in (tmp_path / "bms_core").iterdir()] == ["__init__.mpy"]
+    bms(*command)
+    (tmp_path / "bms_core/filter/notes.txt").write_text("mine")
+    bms(*command, "--arch", "armv6m")
+    assert (tmp_path / "bms_core/filter/notes.txt").read_text() == "mine"
     (tmp_path / "package.json").write_text('{"name": "mine"}')
     assert "would be lost" in refused(*command)

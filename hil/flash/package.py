@@ -1,6 +1,7 @@
 """The firmware and tables as a package that `mpremote mip install` takes from a folder."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 
 from firmware.version import VERSION
@@ -36,13 +37,21 @@ def export_package(
             raise InputError(
                 f"{folder / path}: it is not ours, and would be lost. Choose another -o."
             )
-    for path in old - set(files) - {_MANIFEST}:
-        (folder / path).unlink(missing_ok=True)
+    _remove(folder, old - set(files) - {_MANIFEST})
     manifest = {"name": "cellgauge", "version": VERSION, "urls": [[path, path] for path in files]}
     write_atomically(folder / _MANIFEST, json.dumps(manifest, indent=1) + "\n")
     for path, content in files.items():
         write_atomically(folder / path, content)
     return engine
+
+
+def _remove(folder: Path, paths: set[str]) -> None:
+    """Remove these files, and each subfolder that this leaves empty."""
+    for path in paths:
+        (folder / path).unlink(missing_ok=True)
+        with suppress(OSError):
+            for parent in Path(path).parents[:-1]:
+                (folder / parent).rmdir()
 
 
 def _files_of_ours(folder: Path) -> set[str]:
