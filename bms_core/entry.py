@@ -26,7 +26,7 @@ TOTAL_KWH = FORGET + 1  # Takes the index of a lifetime total.
 
 @hot
 def enter(state: State, out: "Ints", words: "Words", ints: "Ints") -> int:
-    """Take a sample with the cells' mV in `ints`, unless `state.question` asks for more."""
+    """Take a sample with the cells' mV in `ints`, unless `state.request` asks for more."""
     request = state.request
     if not request:
         return take_a_sample(state, out, words, ints)

@@ -33,9 +33,7 @@ def report_health_and_totals(state: State, out: "Ints") -> None:
 
 @hot
 def set_soc(state: State, out: "Ints", soc_mpct: int) -> None:
-    """Set the weakest cell's SOC, which is the one that is reported. No capacity is learned from
-    it.
-    """
+    """Set the weakest cell's SOC, which is the reported one. No capacity is learned from it."""
     told = div(soc_mpct, 100_000)
     soc = min(told - state.cells.lowest_delta, ONE)
     set_prior(state.kalman, SOC, soc, SAVED_SOC_SIGMA)

@@ -144,9 +144,8 @@ def _update_times(state: State, out: "Ints", capacity: int) -> None:
     soc_to_full = mul(
         state.energy_curve.soc_to_full + settings.top_soc - settings.full_soc, capacity
     )
-    if (
-        state.full_empty.is_tapering
-    ):  # the current then tells what is left to go better than the SOC does
+    # In a taper, the current tells what is left to go better than the SOC does.
+    if state.full_empty.is_tapering:
         soc_to_full = min(soc_to_full, 2 * product(settings.taper_hours, abs(recent)))
     if state.full_empty.is_full:
         out[TIME_TO_FULL_S] = 0

@@ -10,7 +10,7 @@ from typer import Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import complain, progress, say
-from cellgauge.cli.flags.battery import BatteryFlags, TableFlags
+from cellgauge.cli.flags.battery import USUAL_CELL, BatteryFlags, TableFlags
 from cellgauge.cli.flags.board import (
     EngineName,
     EstimatorName,
@@ -39,8 +39,6 @@ from lookup_tables.errors import InputError
 from lookup_tables.logs import Log
 from lookup_tables.pack import Pack
 from lookup_tables.tables import load_image, make_image
-
-USUAL_CELL = "panasonic-18650pf"
 
 
 def flash(

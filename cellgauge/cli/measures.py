@@ -9,7 +9,7 @@ from typer import Option
 
 from cellgauge.cli import options
 from cellgauge.cli.console import progress, say, say_table
-from cellgauge.cli.flags.battery import TableFlags
+from cellgauge.cli.flags.battery import USUAL_CELL, TableFlags
 from cellgauge.cli.flags.board import (
     BoardFlags,
     EstimatorName,
@@ -138,7 +138,7 @@ def benchmark(
     cell_name: Annotated[
         str,
         Option("--cell", metavar="CELL", help="The cell that a board was flashed with, as 1s1p."),
-    ] = "panasonic-18650pf",
+    ] = USUAL_CELL,
     as_json: options.AsJson = False,
     has_baselines: Annotated[
         bool, Option("--baselines/--no-baselines", help="Also in floats and in C.")

@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 
 from cellgauge.cli import check, options
 from cellgauge.cli.console import CHECK_FAILED, complain, progress, say
-from cellgauge.cli.flags.battery import TableFlags
+from cellgauge.cli.flags.battery import USUAL_CELL, TableFlags
 from cellgauge.cli.flags.board import (
     BoardFlags,
     EstimatorName,
@@ -180,7 +180,7 @@ def demo(folder: options.Folder = Path("bms-demo"), target: TargetName = None) -
     say(f"Driving a simulated {USUAL_VEHICLE} on WLTC, with the gauge on an emulated board.")
     run(
         folder=folder,
-        battery=TableFlags("panasonic-18650pf", project_path=NO_PROJECT),
+        battery=TableFlags(USUAL_CELL, project_path=NO_PROJECT),
         board=BoardFlags(target=target),
         route=DriveFlags("wltc"),
         limits=PassFlags(max_rmse=DEMO_MAX_RMSE),

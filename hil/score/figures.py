@@ -1,14 +1,9 @@
 """Error figures that several kinds of run share."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from hil.trace import Trace
 from lookup_tables.logs import Floats
-
-if TYPE_CHECKING:
-    pass
 
 
 def range_figures(trace: Trace) -> dict[str, float]:

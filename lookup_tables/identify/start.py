@@ -51,9 +51,8 @@ class Request:
     template: Cell | None
     resistance_ohm: float | None
     guesses_chemistry: bool
-    is_own_template: bool = (
-        False  # it was made from this very cell's datasheet, and keeps its uncertainty
-    )
+    # The template was made from this very cell's datasheet, and keeps its uncertainty.
+    is_own_template: bool = False
 
     def sized(self, template: Cell, capacity_ah: float) -> Cell:
         if self.is_own_template:

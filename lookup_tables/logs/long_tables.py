@@ -11,6 +11,7 @@ import numpy as np
 from lookup_tables.errors import InputError, warn
 from lookup_tables.logs import values
 from lookup_tables.logs.arrays import Floats
+from lookup_tables.logs.channels import interpolated
 from lookup_tables.logs.header import CLOCKS, Header, Table
 from lookup_tables.logs.headings import words
 from lookup_tables.logs.reading import Reading
@@ -160,5 +161,4 @@ def _bridge_the_outages(path: Path, columns: dict[str, Floats]) -> None:
         out_s = np.diff(columns["time"], prepend=columns["time"][0])[is_out].sum()
         warn(f"{path}: a sensor is unavailable for {out_s / 60:.3g} min, which count as a rest.")
         columns["current"] = np.where(is_out, 0, columns["current"])
-        rows = np.arange(len(is_out))
-        columns["voltage"] = np.interp(rows, rows[~is_out], columns["voltage"][~is_out])
+        columns["voltage"] = interpolated(np.where(is_out, np.nan, columns["voltage"]))

@@ -68,7 +68,7 @@ def discharge_current_a(
 def _warn_if_folded(path: Path, time_s: Floats, columns: dict[str, Floats]) -> None:
     """WheelLog drops the sign of a Gotway's or a Veteran's current, unless it is set not to."""
     current_a, speed_kmh = columns["current"], np.abs(columns.get("speed", 0 * time_s))
-    moved_as = current_a * np.diff(time_s, prepend=time_s[0]).clip(max=_LONGEST_ROW_S)
+    moved_as = current_a * _row_s(time_s)
     slowing_kmh = np.interp(time_s - 1, time_s, speed_kmh) - speed_kmh
     braking_as = moved_as[slowing_kmh > _BRAKING_KMH_PER_S].sum()
     if current_a.min() >= 0 and braking_as > 0:
@@ -142,7 +142,7 @@ def _seen_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int | No
 
 def _spells_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int:
     """If the spells of one direction that move most of the charge each have the same trend."""
-    moved_as = np.abs(current_a) * np.diff(time_s, prepend=time_s[0]).clip(max=_LONGEST_ROW_S)
+    moved_as = np.abs(current_a) * _row_s(time_s)
     total_as = np.r_[0, np.cumsum(moved_as)]
     runs = [slice(*ends) for way in (current_a > 0, current_a < 0) for ends in spells(way)]
     runs.sort(key=lambda rows: total_as[rows.start] - total_as[rows.stop])
@@ -155,7 +155,7 @@ def _spells_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int:
 
 def _trend_sign(time_s: Floats, current_a: Floats, voltage_v: Floats) -> int:
     """If the charge flows one way, and the voltage keeps moving one way with it. Else 0."""
-    moved_as = current_a * np.diff(time_s, prepend=time_s[0]).clip(max=_LONGEST_ROW_S)
+    moved_as = current_a * _row_s(time_s)
     moved_as *= voltage_v > 0.25 * np.median(voltage_v)
     size_as = np.abs(moved_as)
     if (
@@ -207,3 +207,8 @@ def _falling_share(time_s: Floats, current_a: Floats, voltage_v: Floats) -> floa
     is_one_way = abs(moved_as.sum()) > 0.5 * np.abs(moved_as).sum()
     is_clear = is_one_way and abs(drift_v) > max(5 * _SMALLEST_RESPONSE_V, 2 * response_v)
     return float(drift_v * moved_as.sum() < 0) if is_clear else None
+
+
+def _row_s(time_s: Floats) -> Floats:
+    """The time for which each row counts. It is capped, so that a gap does not outweigh the log."""
+    return np.diff(time_s, prepend=time_s[0]).clip(max=_LONGEST_ROW_S)

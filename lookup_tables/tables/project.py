@@ -18,7 +18,7 @@ PROJECT_FILE = "cellgauge.toml"
 NO_PROJECT = "none"
 VERSION = 1
 _PACK_NUMBERS = ("offset_a", "bleed_a", "wh_per_km", "voltage_error_pct")
-_CELL_NUMBERS = ("max_discharge_a", "max_charge_a", "full_v", "full_a")
+CELL_NUMBERS = ("max_discharge_a", "max_charge_a", "full_v", "full_a")
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Project:
                 f"{self.cell} is a chemistry, and not a cell. Make a cell of it with: "
                 f"bms identify --like {self.cell} --capacity-ah AH -o mycell.json"
             )
-        return with_settings(load_cell(self.cell), self.given(*_CELL_NUMBERS))
+        return with_settings(load_cell(self.cell), self.given(*CELL_NUMBERS))
 
     def make_pack(self) -> Pack:
         layout = Pack() if self.pack is None else Pack.parse(self.pack)
@@ -76,7 +76,7 @@ def load_project(path: StrPath = PROJECT_FILE) -> Project:
     if cell is not None and cell not in (*shipped_cells(), *CHEMISTRIES):
         cell = str(path.parent / cell)
     on_dip = OnDip(top.choice("on_dip", list(OnDip))) if top.has("on_dip") else None
-    numbers = {key: top.optional_number(key) for key in (*_PACK_NUMBERS, *_CELL_NUMBERS)}
+    numbers = {key: top.optional_number(key) for key in (*_PACK_NUMBERS, *CELL_NUMBERS)}
     top.refuse_the_rest()
     project = Project(cell, pack, on_dip=on_dip, **numbers)
     try:

@@ -7,9 +7,15 @@ from cellgauge.cli.console import complain
 from cellgauge.cli.flags.groups import flag_group, in_box
 from lookup_tables.errors import warn
 from lookup_tables.pack import OnDip
-from lookup_tables.tables.project import NO_PROJECT, PROJECT_FILE, Project, find_project
+from lookup_tables.tables.project import (
+    CELL_NUMBERS,
+    NO_PROJECT,
+    PROJECT_FILE,
+    Project,
+    find_project,
+)
 
-_OF_ONE_CELL = {"max_discharge_a", "max_charge_a", "full_v", "full_a"}
+USUAL_CELL = "panasonic-18650pf"
 _battery = in_box("Your battery")
 _sensor = in_box("Its sensors and load")
 _limit = in_box("One cell's limits and charger")
@@ -46,7 +52,7 @@ class BatteryFlags:
         used = {name: it for name, it in stored.given().items() if name not in typed.given()}
         if used:
             complain(f"From {path}: {Project(**used).as_flags()}")
-        if typed.cell and stored.cell not in (None, typed.cell) and used.keys() & _OF_ONE_CELL:
+        if typed.cell and stored.cell not in (None, typed.cell) and used.keys() & CELL_NUMBERS:
             warn(f"{path} has the limits of {stored.cell}, and they now apply to {typed.cell}.")
         return typed.over(stored).over(Project(default_cell))
 
